@@ -1,0 +1,19 @@
+// The harness of the black-box tests. A typical file:
+//
+//   const monitor = await startMonitor(t);
+//   t.test('the heap still grows', (t) => survives(t, monitor, [compile('brk')]));
+//
+// Whatever takes `t` is undone when that test ends, in reverse order.
+import t from 'tap';
+
+export * from './cases.js';
+export * from './child.js';
+export * from './compile.js';
+export * from './monitor.js';
+export * from './paths.js';
+export * from './proc.js';
+export * from './terminal.js';
+export * from './wait.js';
+
+// Each wait has its own deadline and message. tap's limit on the whole file is only a backstop.
+t.setTimeout(300_000);

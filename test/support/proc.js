@@ -1,0 +1,70 @@
+// What /proc says about a process.
+import { readFileSync, readdirSync } from 'node:fs';
+import { until } from './wait.js';
+
+/** The text of /proc/PID/FILE, or '' once the process is gone. */
+export function procFile(pid, file) {
+  try {
+    return readFileSync(`/proc/${pid}/${file}`, 'utf8');
+  } catch (error) {
+    if (error.code === 'ENOENT' || error.code === 'ESRCH') return '';
+    throw error;
+  }
+}
+
+/** One field of /proc/PID/status, such as `TracerPid`. */
+export const statusField = (pid, field) =>
+  new RegExp(`^${field}:\\s*(.*)$`, 'm').exec(procFile(pid, 'status'))?.[1];
+
+/** The state letter (R, S, T, Z...), or undefined once the process is gone. */
+export const stateOf = (pid) => statusField(pid, 'State')?.[0];
+
+export const hasEnded = (pid) => [undefined, 'Z', 'X'].includes(stateOf(pid));
+
+export const threadsOf = (pid) => readdirSync(`/proc/${pid}/task`).map(Number);
+
+export const childrenOf = (pid) =>
+  readdirSync('/proc')
+    .filter((name) => /^\d+$/.test(name) && statusField(name, 'PPid') === String(pid))
+    .map(Number);
+
+export const untilState = (pid, state) =>
+  until(
+    () => `process ${pid} to go from state ${stateOf(pid)} to ${state}`,
+    () => stateOf(pid) === state,
+  );
+
+/** Waits until the main thread sleeps in a system call. */
+export const untilBlocked = (pid) => untilState(pid, 'S');
+
+/** A PID that no process can ever have. */
+export const unusedPid = () => Number(readFileSync('/proc/sys/kernel/pid_max', 'utf8'));
+
+/** Whether `dir` is a mount point. Never touches the mount, which may be stale. */
+export function isMounted(dir) {
+  const unescape = (text) =>
+    text.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(parseInt(octal, 8)));
+  return procFile('self', 'mountinfo')
+    .split('\n')
+    .some((line) => unescape(line.split(' ')[4] ?? '') === dir);
+}
+
+/** Sends SIGKILL to a process or group that may have ended already. */
+export function killIfAlive(id) {
+  try {
+    process.kill(id, 'SIGKILL');
+  } catch (error) {
+    if (error.code !== 'ESRCH') throw error;
+  }
+}
+
+/** Ends an indirect child, such as a daemon, when `t` ends, unless its PID has been reused. */
+export function adopt(t, pid) {
+  const START_TIME = 19; // Counted from the field after the command name.
+  const startTime = () => procFile(pid, 'stat').split(') ').at(-1).split(' ')[START_TIME];
+  const born = startTime();
+  t.teardown(() => {
+    if (born !== undefined && startTime() === born) killIfAlive(pid);
+  });
+  return pid;
+}
