@@ -1,0 +1,89 @@
+// Finds a snapshot's monitor from its path, DIR/PID/NAME, and connects to DIR/socket.
+#include "launcher.h"
+
+#include <linux/fcntl.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+// Our descriptors must not pass for stdio when the caller has closed that.
+int above_stdio(int fd) {
+  if (fd < 0 || fd > STDERR)
+    return fd;
+  int moved = (int)SYS(fcntl, fd, F_DUPFD_CLOEXEC, STDERR + 1);
+  SYS(close, fd);
+  return moved;
+}
+
+// Cuts the last component off `path` and returns it; NULL if there is only one.
+static const char *cut_last(char *path) {
+  size_t at = text_length(path);
+  while (at && path[at - 1] != '/')
+    at--;
+  const char *last = at ? path + at : NULL;
+  while (at && path[at - 1] == '/')
+    path[--at] = 0;
+  return last;
+}
+
+static int connect_to(const char *directory) {
+  char path[PATH_MAX];
+  struct sockaddr_un address = {.sun_family = AF_UNIX};
+  JOIN_PATH(path, directory, "/socket");
+  long length = SYS(readlink, path, address.sun_path, sizeof address.sun_path - 1);
+  if (length < 0)
+    return (int)length;
+  int channel = above_stdio((int)SYS(socket, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC));
+  if (channel < 0)
+    return channel;
+  long result = SYS(connect, channel, &address, sizeof address);
+  if (result < 0)
+    SYS(close, channel);
+  return result < 0 ? (int)result : channel;
+}
+
+// Reads `path` as DIR/PID/NAME. The result points into it; its channel is an errno on failure.
+static struct location try_path(char *path) {
+  struct location location = {.channel = -ENOENT, .name = cut_last(path)};
+  if (!location.name)
+    return location;
+  const char *pid = cut_last(path);
+  location.pid = parse_number(pid ? pid : path);
+  if (location.pid > 0)
+    location.channel = connect_to(pid ? path : ".");
+  return location;
+}
+
+// Has the kernel resolve links, dots and the working directory.
+static long resolve(const char *path, char resolved[static PATH_MAX]) {
+  long fd = SYS(open, path, O_PATH | O_CLOEXEC);
+  if (fd < 0)
+    return fd;
+  char link[PATH_MAX], digits[24];
+  JOIN_PATH(link, "/proc/self/fd/", decimal(digits, (uint64_t)fd));
+  long length = SYS(readlink, link, resolved, PATH_MAX - 1);
+  SYS(close, fd);
+  if (length >= 0)
+    resolved[length] = 0;
+  return length;
+}
+
+struct location locate(const char *snapshot) {
+  static char path[PATH_MAX];
+  JOIN_PATH(path, snapshot);
+  // Each look-up in the tree is a round trip to the monitor, so first trust the path as written.
+  struct location location = try_path(path);
+  if (location.channel >= 0)
+    return location;
+  long result = resolve(snapshot, path);
+  if (result == -ENOENT)
+    FAIL(0, "cannot restore ", snapshot, ": no such snapshot, or no monitor is running there");
+  if (result >= 0)
+    result = (location = try_path(path)).channel;
+  if (result == -ENOTCONN || result == -ECONNREFUSED)
+    FAIL(0, "cannot restore ", snapshot, ": no monitor is running there; start forku monitor");
+  if (result == -ENOENT || result == -EINVAL)
+    FAIL(0, "cannot restore ", snapshot, ": not a snapshot");
+  if (result < 0)
+    FAIL((int)-result, "cannot restore ", snapshot);
+  return location;
+}
