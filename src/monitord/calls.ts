@@ -1,0 +1,83 @@
+// The RPC's calls, in terms of the service.
+import { ForkuError } from '../errors.js';
+import type { Reply, Request, RestoreOptions, SnapshotRef } from '../generated/proto.js';
+import { Codec, type Draft } from '../model/codec.js';
+import { RPC_VERSION } from '../rpc/wire.js';
+import type { Caller } from './rpc.js';
+import type { Service } from './service.js';
+
+const DEFAULTS = new Codec<RestoreOptions>('rpc.RestoreOptions').complete({});
+
+export interface Host {
+  service: Service;
+  /** Resolves once the tree is gone; the process ends soon after. */
+  stop(): Promise<void>;
+}
+
+/** Undefined when the call has been answered already. */
+export type Answer = Draft<Reply> | undefined;
+
+function named(ref: SnapshotRef | null): SnapshotRef {
+  if (!ref) throw new ForkuError('BAD_REQUEST', 'the call names no snapshot');
+  return ref;
+}
+
+/** Runs `action` at once, unless the snapshot is one that its own target is about to get. */
+function withSnapshot(service: Service, ref: SnapshotRef, action: () => Answer | Promise<Answer>) {
+  const promised = service.registry.find(ref) ? undefined : service.promisedFor(ref.pid);
+  return promised ? promised.then(action) : action();
+}
+
+export function perform(request: Request, caller: Caller, host: Host): Answer | Promise<Answer> {
+  const { service } = host;
+  const captured = ({ summary, notice }: Awaited<ReturnType<Service['capture']>>): Answer => ({
+    captured: summary,
+    notice,
+  });
+  switch (request.call) {
+    case 'status':
+      return { status: { version: RPC_VERSION, pid: process.pid, directory: service.directory } };
+    case 'list':
+      return { listing: { snapshots: service.list() } };
+    case 'stop':
+      return host.stop().then(() => ({ done: {} }));
+    case 'capture':
+      return service.capture(request.capture).then(captured);
+    case 'captureSelf': {
+      const { name, fd, dropFds } = request.captureSelf;
+      const channel = { fd, requestId: request.id };
+      const order = { pid: caller.pid, name, dropFds, channel, track: false };
+      return service.capture({ ...order, fate: 'RESUME' }).then(captured);
+    }
+    case 'remove':
+      return withSnapshot(service, request.remove, () =>
+        service.remove(request.remove).then(() => ({ done: {} })),
+      );
+    case 'restore': {
+      const { foster, options } = request.restore;
+      const snapshot = named(request.restore.snapshot);
+      const order = { snapshot, foster, options: options ?? DEFAULTS, caller: caller.pid };
+      return withSnapshot(service, snapshot, async () => ({
+        done: {},
+        notice: await service.restore(order),
+      }));
+    }
+    case 'launch': {
+      const call = { ...request.launch, options: request.launch.options ?? DEFAULTS };
+      const ref = named(call.snapshot);
+      return withSnapshot(service, ref, () => {
+        const { socket, pid, attached: userfault } = caller;
+        service.launch(ref, {
+          channel: socket.number,
+          pid,
+          requestId: request.id,
+          call,
+          userfault,
+        });
+        return undefined;
+      });
+    }
+    case undefined:
+      throw new ForkuError('UNKNOWN_REQUEST', 'this monitor does not know that request');
+  }
+}

@@ -1,0 +1,170 @@
+// What the monitor does. The tree and the RPC are two front ends to this.
+import { join } from 'node:path';
+import type { Logger } from 'pino';
+import { ForkuError } from '../errors.js';
+import { launch, type Launcher } from '../execu/launch.js';
+import type { CaptureRequest } from '../forku/capture.js';
+import { C, SYS } from '../generated/abi.js';
+import type { RestoreOptions, SnapshotRef, Summary } from '../generated/proto.js';
+import { Fd } from '../linux/fd.js';
+import { syscall } from '../linux/native.js';
+import type { Budget } from '../model/budget.js';
+import type { Snapshot } from '../model/snapshot.js';
+import { factsOf } from '../model/summary.js';
+import type { TreeRequest } from './jobs.js';
+import { leaseFor } from './lease.js';
+import { Pager } from './pager.js';
+import { PlanCache } from './plans.js';
+import { Registry } from './registry.js';
+import { Trackers } from './trackers.js';
+import { Workers } from './workers.js';
+
+const KEPT_FAILURES = 20;
+const NOT_TRACKED = 'took a full snapshot: write tracking needs Linux 6.7 and userfaultfd';
+
+/** A request that came through the tree, whose sender may be the process that it is about. */
+export interface ViaTree extends TreeRequest {
+  answerEarly: () => void;
+}
+
+export interface CaptureOrder extends Pick<CaptureRequest, 'pid' | 'fate' | 'dropFds' | 'channel'> {
+  name: string;
+  track: boolean;
+}
+
+export interface RestoreOrder {
+  snapshot: SnapshotRef;
+  foster: number;
+  options: RestoreOptions;
+  /** The process on whose command line the copy's arguments are. */
+  caller: number;
+}
+
+export class Service {
+  readonly registry = new Registry();
+  /** The latest, oldest first. */
+  readonly failures: { at: Date; message: string }[] = [];
+  readonly workers: Workers;
+  private readonly trackers: Trackers;
+  private readonly pager: Pager;
+  private readonly plans = new PlanCache();
+  /** Captures whose requester was let go early, and may look for the result at any time. */
+  private readonly promised = new Map<number, Promise<unknown>>();
+
+  constructor(
+    readonly directory: string,
+    readonly budget: Budget,
+    readonly log: Logger,
+  ) {
+    this.workers = new Workers(budget);
+    this.trackers = new Trackers(budget);
+    this.pager = new Pager(log);
+  }
+
+  pathOf({ pid, name }: SnapshotRef): string {
+    return join(this.directory, String(pid), name);
+  }
+
+  summarize(ref: SnapshotRef, { state, storedBytes }: Snapshot): Summary {
+    return { pid: ref.pid, name: ref.name, path: this.pathOf(ref), storedBytes, ...factsOf(state) };
+  }
+
+  list(): Summary[] {
+    return [...this.registry.entries()].map(([ref, snapshot]) => this.summarize(ref, snapshot));
+  }
+
+  /** What to wait for before saying that a snapshot of `pid` does not exist. */
+  promisedFor(pid: number): Promise<unknown> | undefined {
+    return this.promised.get(pid);
+  }
+
+  capture(order: CaptureOrder, via?: ViaTree): Promise<{ summary: Summary; notice: string }> {
+    const { pid } = order;
+    const answerEarly = (): void => {
+      const settled = result.catch(() => undefined).finally(() => this.promised.delete(pid));
+      this.promised.set(pid, settled);
+      via?.answerEarly();
+    };
+    const result = this.recording(`cannot capture ${pid}`, async () => {
+      using _name = this.registry.reserve(order);
+      const { snapshot, tracked } = await this.workers.inTurn(pid, () =>
+        this.trackers.capture(pid, order.track, async (tracking) => {
+          const tree = via && { written: via.written, created: via.created };
+          const job = { ...order, mount: this.directory, tracking, tree };
+          const output = await this.workers.run('capture', job, answerEarly);
+          this.log.debug({ target: pid, ...output.timings }, 'capture phases, in ms');
+          return output;
+        }),
+      );
+      this.registry.add(order, snapshot);
+      const summary = this.summarize(order, snapshot);
+      this.log.info({ pauseMicros: summary.pauseMicros }, `captured ${summary.path}`);
+      return { summary, notice: order.track && !tracked ? NOT_TRACKED : '' };
+    });
+    return result;
+  }
+
+  /** Resolves to anything that the user should be told. */
+  restore(
+    { snapshot: ref, foster, options, caller }: RestoreOrder,
+    via?: ViaTree,
+  ): Promise<string> {
+    return this.recording(`cannot restore into ${foster}`, async () => {
+      const snapshot = this.registry.get(ref);
+      using _retained = snapshot.retain();
+      using lease = leaseFor(snapshot);
+      // Our own descriptor for it may be replaced while the job runs.
+      const args = [this.pager.socket(), C.F_DUPFD_CLOEXEC, 0];
+      using pager = new Fd(syscall('cannot reach the pager', SYS.fcntl, ...args));
+      const job = {
+        ...{ view: snapshot.view, foster, options, lease: lease?.number, pager: pager.number },
+        caller: { pid: caller, argumentCount: options.argumentCount },
+        tree: via && { written: via.written },
+      };
+      const notice = await this.workers.inTurn(foster, () =>
+        this.workers.run('restore', job, via?.answerEarly),
+      );
+      this.log.info(`restored ${this.pathOf(ref)} into ${foster}`);
+      return notice;
+    });
+  }
+
+  /** Synchronous: with the plan cached, this is a few system calls. */
+  launch(ref: SnapshotRef, launcher: Launcher): void {
+    const snapshot = this.registry.get(ref);
+    using lease = leaseFor(snapshot);
+    launch(launcher, {
+      view: snapshot.view,
+      plan: (options) => this.plans.get(snapshot, options),
+      pager: () => this.pager.socket(),
+      lease: lease?.number,
+    });
+    this.log.debug({ foster: launcher.pid }, `launched ${this.pathOf(ref)}`);
+  }
+
+  remove(ref: SnapshotRef): Promise<void> {
+    this.registry.remove(ref);
+    return Promise.resolve();
+  }
+
+  rename(from: SnapshotRef, to: SnapshotRef): Promise<void> {
+    this.registry.rename(from, to);
+    return Promise.resolve();
+  }
+
+  /** Keeps a failure for `cat control`, since an errno alone says little. */
+  record(failure: ForkuError): ForkuError {
+    this.failures.push({ at: new Date(), message: failure.message });
+    this.failures.splice(0, this.failures.length - KEPT_FAILURES);
+    this.log.warn({ code: failure.code }, failure.message);
+    return failure;
+  }
+
+  private async recording<T>(context: string, action: () => Promise<T>): Promise<T> {
+    try {
+      return await action();
+    } catch (error) {
+      throw this.record(ForkuError.from(error).within(context));
+    }
+  }
+}

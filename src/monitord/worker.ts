@@ -1,0 +1,31 @@
+// A worker thread. It is one OS thread for all its life, which ptrace needs.
+import { parentPort, workerData } from 'node:worker_threads';
+import { ForkuError, type ErrorData } from '../errors.js';
+import { reapDoppelgangers } from '../forku/doppelganger.js';
+import { Tracee } from '../linux/ptrace.js';
+import { Budget } from '../model/budget.js';
+import { JOBS, type JobContext, type JobName } from './jobs.js';
+
+export type WorkerMessage =
+  | { kind: 'answer-early' }
+  | { kind: 'done'; output: unknown }
+  | { kind: 'failed'; error: ErrorData }
+  /** Ready for more, unless it still holds a thread that only its own exit will free. */
+  | { kind: 'idle'; stuck: boolean };
+
+const { limit, counter } = workerData as Pick<Budget, 'limit' | 'counter'>;
+const post = (message: WorkerMessage): void => parentPort?.postMessage(message);
+const context: JobContext = {
+  budget: new Budget(limit, counter),
+  answerEarly: () => post({ kind: 'answer-early' }),
+};
+
+parentPort?.on('message', ({ name, input }: { name: JobName; input: never }) => {
+  try {
+    post({ kind: 'done', output: JOBS[name](input, context) });
+  } catch (error) {
+    post({ kind: 'failed', error: ForkuError.from(error).toData() });
+  }
+  reapDoppelgangers();
+  post({ kind: 'idle', stuck: Tracee.attached.size > 0 });
+});
