@@ -39,9 +39,10 @@ const STRUCTS = {
   'struct page_region': 'start end categories',
   'struct pager_span': 'start end offset layer',
   'struct pager_table': 'region_count stored_count',
-  'struct parasite_table': `magic commit injected marker stub stub_end stub_call stub_map stub_spawn
+  'struct parasite_table': `magic commit confine injected marker stub stub_end stub_call stub_map stub_spawn
     stub_doomed stub_leave stub_saved`,
-  'struct plan_filter': 'operation flags program last',
+  'struct plan_filter': 'number first second program then',
+  'struct plan_return': 'rax rbx rcx rdx rsi rdi r11 rip cs eflags rsp ss',
   'struct plan_header': `stack_top transient transient_size undo threads_left connect check commit
     pidfile foster_vdso channel channel_peer userfault outcome`,
   'struct plan_outcome': 'message error',

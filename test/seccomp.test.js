@@ -1,6 +1,6 @@
 // A filter that forbids forku's own calls neither kills the target nor vanishes from a copy.
 import t from 'tap';
-import { PASSED, compile, inBothModes, passes, refuses, startMonitor } from './support/index.js';
+import { compile, inBothModes, passes, refuses, startMonitor } from './support/index.js';
 
 const monitor = await startMonitor(t);
 
@@ -13,9 +13,8 @@ t.test('a filtered target', async (t) => {
   t.has(capture, { status: 0 });
 
   await inBothModes(t, async (t, mode) => {
-    const result = await monitor.execu(t, monitor.path(target.pid, 'a'), { mode }).finish('go\n');
-    if (result.status === 125) refuses(t, result, 125, /seccomp/);
-    else t.strictSame(result, PASSED, 'the copy has both filters, in order');
+    const copy = monitor.execu(t, monitor.path(target.pid, 'a'), { mode });
+    await passes(t, copy, 'the copy has both filters, in order');
   });
 });
 

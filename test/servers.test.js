@@ -38,9 +38,9 @@ async function freePort() {
 }
 
 /** Starts a copy and waits until it runs, by which time it has its sockets. */
-async function startCopy(t, snapshot, options) {
+async function startCopy(t, snapshot, { flags = [], ...options }) {
   const pidfile = join(tempDir(t), 'pid');
-  const copy = monitor.execu(t, snapshot, { ...options, flags: ['--pidfile', pidfile] });
+  const copy = monitor.execu(t, snapshot, { ...options, flags: [...flags, '--pidfile', pidfile] });
   await until('the copy to run', () => {
     if (copy.ending) throw new Error(`the copy did not start: ${copy.describe()}`);
     return monitor.read(pidfile).catch(() => '');
@@ -63,9 +63,16 @@ t.test('a Python asyncio HTTP server', async (t) => {
   await target.exit();
 
   await inBothModes(t, async (t, mode) => {
-    const copy = await startCopy(t, snapshot, { mode });
-    t.equal(await get(copy, '/copy'), '2 /copy');
-    t.equal(await get(copy, '/again'), '3 /again');
+    await t.test('with a new PID', async (t) => {
+      t.equal(await get(await startCopy(t, snapshot, { mode }), '/plain'), '2 /plain');
+    });
+    await t.test('with --same-pid', async (t) => {
+      const copy = await startCopy(t, snapshot, { mode, flags: ['--same-pid'] });
+      t.equal(await get(copy, '/copy'), '2 /copy');
+      t.equal(await get(copy, '/again'), '3 /again');
+      copy.kill('SIGTERM');
+      t.has(await copy.exit(), { signal: 'SIGTERM' });
+    });
   });
 });
 

@@ -87,7 +87,10 @@ for (const redirection of ['>>', '>']) {
 t.test('a snapshot is executable, and its arguments are not taken for options', async (t) => {
   const { pid } = await monitor.start(t, [compile('store')]);
   const snapshot = await monitor.capture(pid);
-  const copy = monitor.spawn(t, [snapshot, '--help', '--foster', 'x']);
+  const refusal = await monitor.run(t, [snapshot, '--help', '--foster', 'x']);
+  t.has(refusal, { status: 125, stdout: '' });
+  t.match(refusal.stderr, /takes no arguments/);
+  const copy = monitor.spawn(t, [snapshot]);
   t.equal(await copy.ask('get'), 'holds 1');
   t.equal(await copy.ask('pid'), `pid ${copy.pid}`);
   t.has(await copy.finish('exit 7\n'), { status: 7 });

@@ -16,6 +16,11 @@
 #define HEADER_THREADS_LEFT 32
 #define HEADER_RELEASED 36
 
+// struct plan_filter's `then`.
+#define PLAN_THEN_FILTER 0 // another follows
+#define PLAN_THEN_FRAME 1  // the stack pointer is at a signal frame
+#define PLAN_THEN_RETURN 2 // the stack pointer is at a struct plan_return
+
 #ifndef __ASSEMBLER__
 #include <stddef.h>
 #include <stdint.h>
@@ -66,9 +71,15 @@ struct plan_header {
   struct plan_outcome outcome;
 };
 
-// A seccomp filter to install on the way into a frame. A zero `last` means that one follows.
+// A call that installs a seccomp filter on the way into the program, and what comes after it.
 struct plan_filter {
-  uint64_t operation, flags, program, last;
+  uint64_t number, first, second, program, then;
+};
+
+// For a thread that has left its frame before its filters went in: what it still has to restore.
+struct plan_return {
+  uint64_t rax, rbx, rcx, rdx, rsi, rdi, r11;
+  uint64_t rip, cs, eflags, rsp, ss;
 };
 
 // The first bytes of the parasite. All but the magic are offsets from there.
@@ -78,6 +89,7 @@ struct parasite_table {
   uint32_t commit;   // void commit(list): runs it on the plan's own stack
   uint32_t injected; // entry for a tracer; see entry.S
   uint32_t marker;   // just after the system call that tells a tracer that the list has ended
+  uint32_t confine;  // installs the filters at rbx
   uint32_t stub, stub_end, stub_call, stub_map, stub_spawn, stub_doomed, stub_leave, stub_saved;
 };
 

@@ -6,11 +6,12 @@
 #define FUTEX_WAKE_PRIVATE 129
 #define EVERY_WAITER 0x7fffffff
 #define EXIT_EXECU_FAILED 125
-#define FILTER_SIZE 32
+#define FILTER_SIZE 40
 
         .section .table, "a"    // struct parasite_table
 table:  .ascii "forkuPLN"
         .long parasite_run - table, commit - table, injected - table, marker - table
+        .long confine - table
         .long stub - table, stub_end - table, stub_call - table, stub_map - table
         .long stub_spawn - table, stub_doomed - table, stub_leave - table, stub_saved - table
 
@@ -70,26 +71,36 @@ parasite_enter:
         syscall
 wait:   lea plan_header+HEADER_RELEASED(%rip), %rdi
         cmpl $0, (%rdi)
-        jne confine
+        jne released
         mov $FUTEX_WAIT_PRIVATE, %esi
         xor %edx, %edx
         xor %r10d, %r10d
         mov $__NR_futex, %eax
         syscall
         jmp wait
-confine:
+released:
         test %rbx, %rbx
         jz resume
-        mov (%rbx), %rdi
-        mov 8(%rbx), %rsi
-        mov 16(%rbx), %rdx
-        mov $__NR_seccomp, %eax
+confine:
+        mov (%rbx), %rax
+        mov 8(%rbx), %rdi
+        mov 16(%rbx), %rsi
+        mov 24(%rbx), %rdx
         syscall
         test %rax, %rax
         jnz unconfined
         add $FILTER_SIZE, %rbx
-        cmpq $0, -8(%rbx)
-        je confine
+        cmpq $PLAN_THEN_FRAME, -8(%rbx)
+        jb confine
+        je resume
+        pop %rax
+        pop %rbx
+        pop %rcx
+        pop %rdx
+        pop %rsi
+        pop %rdi
+        pop %r11
+        iretq
 resume: mov $__NR_rt_sigreturn, %eax
         syscall
 unconfined:

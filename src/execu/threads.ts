@@ -18,7 +18,7 @@ import {
   type Registers,
 } from '../linux/x86-64.js';
 import { Steps } from '../plan/steps.js';
-import { filtersSize, placeFilters } from '../state/confinement.js';
+import { confine, filtersSize } from '../state/confinement.js';
 import type { Restoration, ThreadPlan } from '../state/restoration.js';
 import { handlerOf, signalBit, signalOf } from '../state/signals.js';
 
@@ -59,7 +59,7 @@ export function enterProgram(restoration: Restoration, { state: thread }: Thread
   const steps = new Steps();
   const area = relocateXsave(thread.xsave, machine.xsaveOffsets);
   const xsave = image.resident(signalXsave(area), XSAVE_ALIGNMENT);
-  const registers = entryRegisters(thread, state);
+  const { registers, filters } = confine(image, thread, entryRegisters(thread, state));
   const frame = image.resident(
     signalFrame(registers, xsave, thread.signalMask, thread.alternateStack),
     16,
@@ -74,7 +74,7 @@ export function enterProgram(restoration: Restoration, { state: thread }: Thread
       Buffer.alloc(CAPABILITY_SETS_SIZE),
     ]);
   }
-  steps.add(C.PLAN_OP_ENTER, [frame, placeFilters(image, thread)]);
+  steps.add(C.PLAN_OP_ENTER, [frame, filters]);
   return steps;
 }
 

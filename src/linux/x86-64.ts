@@ -127,13 +127,17 @@ export function signalFrame(
   return frame.subarray(0, SIGNAL_FRAME_SIZE);
 }
 
-/** What follows the syscall instruction in the wrappers of glibc, Go and musl. */
-const WRAPPER_ENDINGS = ['483d00f0ffff', '483d01f0ffff', 'c3'];
-export const WRAPPER_ENDING_SIZE = 6;
+export const WRAPPER_ENDING_SIZE = 16;
+const RET = 0xc3;
+/** The constants, -4096 and -4095, with which glibc and Go tell an errno from a result. */
+const ERRNO_BOUNDS = [int32(-4096), int32(-4095)];
 
-/** Whether `code` ends a library's wrapper, whose callers expect argument registers to be lost. */
+/**
+ * Whether `code`, which follows a syscall instruction, ends a library's wrapper: a function whose
+ * callers expect the argument registers to be lost.
+ */
 export function endsWrapper(code: Buffer): boolean {
-  return WRAPPER_ENDINGS.some((ending) => code.toString('hex').startsWith(ending));
+  return code[0] === RET || ERRNO_BOUNDS.some((bound) => code.includes(bound));
 }
 
 const MOV_EAX = 0xb8;

@@ -1,8 +1,12 @@
 // Seccomp filters and no_new_privs, which a copy must never lose.
+import { required } from '../errors.js';
 import { C, STRUCT, SYS } from '../generated/abi.js';
 import type { Thread } from '../generated/proto.js';
 import { judgeCall } from '../linux/seccomp.js';
-import { pack } from '../linux/struct.js';
+import type { Fields } from '../linux/procfs.js';
+import { pack, type Values } from '../linux/struct.js';
+import type { Registers } from '../linux/x86-64.js';
+import { PARASITE } from '../plan/parasite.js';
 import type { PlanImage } from '../plan/image.js';
 import type { FrozenThread } from '../tracee/freeze.js';
 import type { StateKind } from './kind.js';
@@ -18,37 +22,57 @@ export function readFilters({ tracee, status, options }: FrozenThread): Buffer[]
   });
 }
 
-/** The call that a restore would have to make under one of these filters, and may not. */
-function forbiddenCall(filters: readonly Uint8Array[]): string | undefined {
-  if (filters.some((filter) => judgeCall(filter, SYS.rt_sigreturn) !== 'allows'))
-    return 'rt_sigreturn';
-  const install = [BigInt(C.SECCOMP_SET_MODE_FILTER)];
-  const earlier = filters.slice(0, -1);
-  return earlier.every((f) => judgeCall(f, SYS.seccomp, install) === 'allows')
-    ? undefined
-    : 'seccomp';
+const INSTALLERS = [
+  { number: SYS.seccomp, first: C.SECCOMP_SET_MODE_FILTER, second: 0 },
+  { number: SYS.prctl, first: C.PR_SET_SECCOMP, second: C.SECCOMP_MODE_FILTER },
+];
+
+function allAllow(filters: readonly Uint8Array[], number: number, ...args: number[]): boolean {
+  return filters.every((filter) => judgeCall(filter, number, args.map(BigInt)) === 'allows');
 }
 
-/** An upper bound on the resident memory that `placeFilters` takes. */
+/** For each filter, a call that the earlier ones let install it. */
+function installers(filters: readonly Uint8Array[]) {
+  return filters.map((_, index) =>
+    INSTALLERS.find((i) => allAllow(filters.slice(0, index), i.number, i.first, i.second)),
+  );
+}
+
+/** An upper bound on the resident memory that `confine` takes. */
 export function filtersSize({ seccompFilters }: Thread): number {
-  const overhead = STRUCT.plan_filter.size + STRUCT.sock_fprog.size;
+  const overhead = STRUCT.plan_filter.size + STRUCT.sock_fprog.size + STRUCT.plan_return.size;
   return seccompFilters.reduce((sum, filter) => sum + filter.length + overhead, overhead);
 }
 
-/** The address of the list that the parasite installs as the thread enters the program, or 0. */
-export function placeFilters(image: PlanImage, thread: Thread): bigint {
-  const entries = thread.seccompFilters.map((filter) => {
-    const len = filter.length / STRUCT.sock_filter.size;
-    const program = image.resident(
-      pack(STRUCT.sock_fprog, { len, filter: image.resident(filter) }),
-    );
-    return { operation: Number(C.SECCOMP_SET_MODE_FILTER), program };
-  });
-  if (thread.seccompStrict) entries.push({ operation: C.SECCOMP_SET_MODE_STRICT, program: 0n });
-  const packed = entries.map((entry, index) =>
-    pack(STRUCT.plan_filter, { ...entry, last: Number(index === entries.length - 1) }),
+/**
+ * Arranges for a thread's filters to go in as it enters the program. Gives the registers for its
+ * signal frame, and the list to install before that, or 0. Filters that forbid rt_sigreturn go in
+ * after the frame instead, which is safe because such a thread was captured with no handlers.
+ */
+export function confine(image: PlanImage, thread: Thread, registers: Registers) {
+  const { seccompFilters: filters } = thread;
+  const calls: Values<keyof typeof STRUCT.plan_filter.fields>[] = installers(filters).map(
+    (installer, index) => {
+      const filter = required(filters[index], 'filter');
+      const program = { len: filter.length / STRUCT.sock_filter.size, filter: image.resident(filter) };
+      return { ...required(installer, 'filter'), program: image.resident(pack(STRUCT.sock_fprog, program)) };
+    },
   );
-  return packed.length ? image.resident(Buffer.concat(packed)) : 0n;
+  if (thread.seccompStrict) calls.push({ number: SYS.seccomp, first: C.SECCOMP_SET_MODE_STRICT });
+  const last = calls.at(-1);
+  if (!last) return { registers, filters: 0n };
+  const early = allAllow(filters, SYS.rt_sigreturn);
+  last.then = early ? C.PLAN_THEN_FRAME : C.PLAN_THEN_RETURN;
+  const list = image.resident(Buffer.concat(calls.map((call) => pack(STRUCT.plan_filter, call))));
+  if (early) return { registers, filters: list };
+  const rsp = image.resident(pack(STRUCT.plan_return, registers));
+  return { registers: { ...registers, rip: image.address + PARASITE.confine, rbx: list, rsp }, filters: 0n };
+}
+
+/** The call that a restore would have to make under these filters, and may not. */
+function forbiddenCall(filters: readonly Uint8Array[], status: Fields): string | undefined {
+  if (status.mask('SigCgt') && !allAllow(filters, SYS.rt_sigreturn)) return 'rt_sigreturn';
+  return installers(filters).includes(undefined) ? 'adding filters' : undefined;
 }
 
 export const confinement: StateKind = {
@@ -58,7 +82,7 @@ export const confinement: StateKind = {
     thread.seccompStrict = status.number('Seccomp') === C.SECCOMP_MODE_STRICT;
     thread.seccompFilters = readFilters(frozen);
     thread.inheritedFilters = status.number('Seccomp_filters') - thread.seccompFilters.length;
-    const call = forbiddenCall(thread.seccompFilters);
+    const call = forbiddenCall(thread.seccompFilters, status);
     if (call) {
       obstacles.push(
         `the seccomp filter of thread ${tracee.tid} forbids ${call}, which restore needs`,

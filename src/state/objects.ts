@@ -9,7 +9,8 @@ import { DELETED } from '../linux/maps.js';
 import { trySyscall } from '../linux/native.js';
 import { toBytes } from '../linux/procfs.js';
 import { pieces } from '../linux/ranges.js';
-import { cString, uint64 } from '../linux/struct.js';
+import { cString } from '../linux/struct.js';
+import { ARENA_SIZE } from '../plan/arena.js';
 import type { Slot } from '../plan/steps.js';
 import type { Capture } from './kind.js';
 import type { Restoration } from './restoration.js';
@@ -59,7 +60,7 @@ export function captureObject(key: string, link: string, open: () => Fd, capture
 const created = new WeakMap<Restoration, Map<number, Slot>>();
 
 function createObject(object: MemoryObject, restoration: Restoration): Slot {
-  const { check, process } = restoration;
+  const { image, check, undo, process } = restoration;
   const failure = 'cannot rebuild a nameless file';
   const file = restoration.helper();
   if (object.directory.length > 0) {
@@ -71,12 +72,16 @@ function createObject(object: MemoryObject, restoration: Restoration): Slot {
     check.call(failure, SYS.memfd_create, args, { into: file });
   });
   check.call(failure, SYS.ftruncate, [file, object.size]);
+  // Through a mapping, since sendfile refuses an offset beyond the largest file that it can write.
+  const window = image.address + ARENA_SIZE - MAX_TRANSFER;
+  undo.attempt(SYS.munmap, [window, MAX_TRANSFER]);
   for (const extent of object.data) {
     const layer = restoration.gift({ kind: 'layer', index: extent.layer });
     for (const { start, end, offset } of pieces(extent, MAX_TRANSFER)) {
-      check.call(failure, SYS.lseek, [file, start, C.SEEK_SET]);
-      const args = [file, layer, uint64(offset), end - start];
-      check.call(failure, SYS.sendfile, args, { expect: end - start });
+      const [length, flags] = [end - start, C.MAP_PRIVATE | C.MAP_FIXED | C.MAP_POPULATE];
+      check.call(failure, SYS.mmap, [window, length, C.PROT_READ, flags, layer, offset]);
+      check.call(failure, SYS.pwrite64, [file, window, length, start], { expect: length });
+      check.call(failure, SYS.munmap, [window, length]);
     }
   }
   process.attempt(SYS.fchmod, [file, object.mode]);

@@ -146,7 +146,8 @@ export function settle(thread: FrozenThread, memory: Memory, sleeper: Sleeper | 
 function originalCall(registers: Registers, memory: Memory, place = ''): number | undefined {
   if (place.includes('futex')) return SYS.futex;
   if (place.includes('poll')) return SYS.poll;
-  if (place.includes('sleep')) {
+  // A sleep's own functions count as the scheduler's, and are passed over.
+  if (/sleep|sys_?call/.test(place)) {
     return BigInt.asIntN(64, registers.rdi) < MAX_CLOCK_ID ? SYS.clock_nanosleep : SYS.nanosleep;
   }
   const code = memory.tryRead(registers.rip - BigInt(CODE_BEFORE_CALL), CODE_BEFORE_CALL);

@@ -8,8 +8,11 @@ numbers = itertools.count(1)
 
 async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     path = (await reader.readuntil(b"\r\n\r\n")).split()[1]
-    await asyncio.sleep(0.001)  # Exercises the loop's timers,
-    number = await asyncio.to_thread(next, numbers)  # its executor and its wake-up socket.
+    if path == b"/plain":
+        number = next(numbers)
+    else:  # These look the running loop up, which Python does by process id.
+        await asyncio.sleep(0.001)  # Exercises the loop's timers,
+        number = await asyncio.to_thread(next, numbers)  # its executor and its wake-up socket.
     writer.write(b"HTTP/1.0 200 OK\r\n\r\n%d %s" % (number, path))
     writer.close()
     await writer.wait_closed()

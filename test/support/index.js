@@ -5,6 +5,8 @@
 //
 // Whatever takes `t` is undone when that test ends, in reverse order.
 import t from 'tap';
+import { C, SYS } from '../../dist/generated/abi.js';
+import { trySyscall } from '../../dist/linux/native.js';
 
 export * from './cases.js';
 export * from './child.js';
@@ -14,6 +16,9 @@ export * from './paths.js';
 export * from './proc.js';
 export * from './terminal.js';
 export * from './wait.js';
+
+// Descriptors that the tests were started with must not show up in their targets.
+trySyscall(SYS.close_range, 3, 2 ** 32 - 1, C.CLOSE_RANGE_CLOEXEC);
 
 // Each wait has its own deadline and message. tap's limit on the whole file is only a backstop.
 t.setTimeout(300_000);
