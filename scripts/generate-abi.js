@@ -73,7 +73,7 @@ const STRUCTS = {
   'struct ucred': 'pid uid gid',
   'struct uffdio_api': 'api features',
   'struct uffdio_register': 'range.start range.len mode',
-  'struct unix_diag_msg': 'udiag_state',
+  'struct unix_diag_msg': 'udiag_type udiag_state',
   'struct unix_diag_req': 'sdiag_family udiag_states udiag_ino udiag_show udiag_cookie',
   'struct user_regs_struct': `r15 r14 r13 r12 rbp rbx r11 r10 r9 r8 rax rcx rdx rsi rdi orig_rax rip cs
     eflags rsp ss fs_base gs_base ds es fs gs`,

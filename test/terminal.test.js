@@ -117,6 +117,25 @@ t.test('a Python prompt moves to another terminal', async (t) => {
   });
 });
 
+t.test('with --same-pid, a moved bash keeps its job control', async (t) => {
+  const outer = await openTerminal(t, monitor, BASH);
+  await outer.match(/prompt> /);
+  outer.type(`PS1='moved$ ' ${BASH.join(' ')}\necho "pid $$"\n`);
+  const pid = adopt(t, Number((await outer.match(/pid (\d+)\r\n/))[1]));
+  await outer.match(/moved\$ /);
+  await untilBlocked(pid);
+  const env = { EXECU, SNAPSHOT: await monitor.capture(pid) };
+  const shell = await openTerminal(t, monitor, BASH, { env });
+  await shell.match(/prompt> /);
+  shell.type('"$EXECU" --same-pid "$SNAPSHOT"\n');
+  shell.type('echo $$ | sed s/^/copy-/\n');
+  await t.resolves(shell.match(new RegExp(`copy-${pid}\r\n`)), 'it runs a pipeline');
+  shell.type('sh -c "echo waiting-$((6 * 7)); exec cat"\n');
+  await shell.match(/waiting-42/);
+  shell.type(CTRL_Z);
+  await t.resolves(shell.match(/Stopped/), 'and stops a job');
+});
+
 t.test('an interactive bash moves to another terminal', async (t) => {
   const first = await openTerminal(t, monitor, BASH, { env: { PS1: 'moved$ ' } });
   await first.match(/moved\$ /);

@@ -72,8 +72,10 @@ export class UnixDiagnostics implements Disposable {
     const attributes = parseAttributes(message.subarray(STRUCT.unix_diag_msg.size));
     const peer = attributes.get(C.UNIX_DIAG_PEER)?.readUInt32LE();
     const state = Number(readField(message, STRUCT.unix_diag_msg.fields.udiag_state));
-    // Some kernels leave the attribute out once the peer has closed.
-    const connected = peer !== undefined || state === C.TCP_ESTABLISHED;
+    // Some kernels leave the attribute out once the peer has closed. A datagram socket counts as
+    // established as soon as another connects to it.
+    const type = Number(readField(message, STRUCT.unix_diag_msg.fields.udiag_type));
+    const connected = peer !== undefined || (state === C.TCP_ESTABLISHED && type !== C.SOCK_DGRAM);
     return {
       listening: state === C.TCP_LISTEN,
       backlog: attributes.get(C.UNIX_DIAG_RQLEN)?.readUInt32LE(4) ?? 0,

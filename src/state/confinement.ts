@@ -54,8 +54,14 @@ export function confine(image: PlanImage, thread: Thread, registers: Registers) 
   const calls: Values<keyof typeof STRUCT.plan_filter.fields>[] = installers(filters).map(
     (installer, index) => {
       const filter = required(filters[index], 'filter');
-      const program = { len: filter.length / STRUCT.sock_filter.size, filter: image.resident(filter) };
-      return { ...required(installer, 'filter'), program: image.resident(pack(STRUCT.sock_fprog, program)) };
+      const program = {
+        len: filter.length / STRUCT.sock_filter.size,
+        filter: image.resident(filter),
+      };
+      return {
+        ...required(installer, 'filter'),
+        program: image.resident(pack(STRUCT.sock_fprog, program)),
+      };
     },
   );
   if (thread.seccompStrict) calls.push({ number: SYS.seccomp, first: C.SECCOMP_SET_MODE_STRICT });
@@ -66,7 +72,10 @@ export function confine(image: PlanImage, thread: Thread, registers: Registers) 
   const list = image.resident(Buffer.concat(calls.map((call) => pack(STRUCT.plan_filter, call))));
   if (early) return { registers, filters: list };
   const rsp = image.resident(pack(STRUCT.plan_return, registers));
-  return { registers: { ...registers, rip: image.address + PARASITE.confine, rbx: list, rsp }, filters: 0n };
+  return {
+    registers: { ...registers, rip: image.address + PARASITE.confine, rbx: list, rsp },
+    filters: 0n,
+  };
 }
 
 /** The call that a restore would have to make under these filters, and may not. */

@@ -55,8 +55,10 @@ function byOpenFile(entries: readonly Entry[], pid: number): Entry[][] {
 }
 
 function nameUnknown({ link, stat }: Found): string {
-  if (link.startsWith('anon_inode:'))
-    return `an ${link.replace(/^anon_inode:\[?|\]$/g, '')} handle`;
+  if (link.startsWith('anon_inode:')) {
+    const name = link.replace(/^anon_inode:\[?|\]$/g, '');
+    return `${/^[aeio]/.test(name) ? 'an' : 'a'} ${name}`;
+  }
   return stat.isCharacterDevice() ? `the device ${link}` : link;
 }
 
