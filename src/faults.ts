@@ -25,6 +25,10 @@ export const FAULT_POINTS = [
 
 let [armed, action] = process.env.FORKU_FAULT?.split(':') ?? [];
 
+export function isFaultArmed(): boolean {
+  return Boolean(armed);
+}
+
 export function faultPoint(name: (typeof FAULT_POINTS)[number]): void {
   if (name !== armed) return;
   if (action === 'kill') process.kill(process.pid, 'SIGKILL');

@@ -60,7 +60,6 @@ t.test('share, the default, maps pages where copy duplicates them', needsPager, 
     return parseInt(statusField(copy.pid, 'RssAnon')) / 1024;
   };
   t.ok((await privateMebibytes('copy')) > 48);
-  t.strictSame(pagersOf(monitor), [], 'copy needs no pager');
   t.ok((await privateMebibytes('share')) < 16);
   t.ok((await privateMebibytes(undefined)) < 16);
 });

@@ -16,7 +16,7 @@ namespace {
 
 constexpr uint64_t kPage = 4096;
 constexpr uint64_t kChunk = 256 * 1024; // stays in the cache between the read and the write
-constexpr uint64_t kBytesPerThread = 4 * 1024 * 1024;
+constexpr uint64_t kBytesPerThread = 1024 * 1024;
 constexpr uint64_t kMaxThreads = 4;
 
 // As TypeScript passes them. The file offset of a page is its address.
@@ -38,15 +38,14 @@ struct Job {
 
 bool IsZero(const char *page) { return !page[0] && !std::memcmp(page, page + 1, kPage - 1); }
 
-// process_vm_readv waits for a pager but obeys protections; /proc/PID/mem does the opposite.
+// /proc/PID/mem comes first: process_vm_readv pins pages, and so copies each that a fork shares.
+// Only the latter waits for a pager, though.
 bool Read(const Job &job, uint64_t address, char *buffer, uint64_t length) {
   while (length) {
     iovec local{buffer, length}, remote{reinterpret_cast<void *>(address), length};
-    ssize_t got = process_vm_readv(job.pid, &local, 1, &remote, 1, 0);
+    ssize_t got = pread(job.memory, buffer, length, static_cast<off_t>(address));
     if (got <= 0)
-      got = pread(job.memory, buffer, length, static_cast<off_t>(address));
-    if (got == 0)
-      errno = ESRCH;
+      got = process_vm_readv(job.pid, &local, 1, &remote, 1, 0);
     if (got <= 0)
       return false;
     address += got, buffer += got, length -= got;
@@ -87,22 +86,45 @@ void Work(Job &job, std::vector<Extent> &stored) {
       job.error = errno;
 }
 
-std::vector<Extent> Run(Job &job, uint64_t bytes) {
-  uint64_t cores = std::clamp<uint64_t>(std::thread::hardware_concurrency(), 1, kMaxThreads);
-  std::vector<std::vector<Extent>> parts(std::min(cores, 1 + bytes / kBytesPerThread));
-  std::vector<std::thread> threads;
-  try {
-    for (size_t i = 1; i < parts.size(); i++)
-      threads.emplace_back(Work, std::ref(job), std::ref(parts[i]));
-  } catch (const std::system_error &) {
-    // The threads that did start take over the work.
+// Starts on construction, so that the caller can do other work before it waits.
+class Drain {
+public:
+  Drain(std::unique_ptr<Job> job, uint64_t bytes) : job_(std::move(job)) {
+    uint64_t cores = std::clamp<uint64_t>(std::thread::hardware_concurrency(), 2, kMaxThreads);
+    uint64_t helpers = std::min(cores - 1, bytes / kBytesPerThread);
+    parts_.resize(1 + helpers);
+    try {
+      for (size_t i = 1; i <= helpers; i++)
+        threads_.emplace_back(Work, std::ref(*job_), std::ref(parts_[i]));
+    } catch (const std::system_error &) {
+      // The threads that did start take over the work.
+    }
   }
-  Work(job, parts[0]);
-  for (auto &thread : threads)
-    thread.join();
 
+  ~Drain() { Finish(ECANCELED); }
+
+  // Joins in, unless there is an `error` to give up with. Gives the first errno, or 0.
+  int Finish(int error) {
+    if (error)
+      job_->error = error;
+    Work(*job_, parts_[0]);
+    for (auto &thread : threads_)
+      thread.join();
+    threads_.clear();
+    return job_->error;
+  }
+
+  std::vector<Extent> Stored() const;
+
+private:
+  std::unique_ptr<Job> job_;
+  std::vector<std::vector<Extent>> parts_;
+  std::vector<std::thread> threads_;
+};
+
+std::vector<Extent> Drain::Stored() const {
   std::vector<Extent> all, merged;
-  for (auto &part : parts)
+  for (auto &part : parts_)
     all.insert(all.end(), part.begin(), part.end());
   std::sort(all.begin(), all.end(), [](auto &a, auto &b) { return a.start < b.start; });
   for (auto &extent : all) {
@@ -114,8 +136,21 @@ std::vector<Extent> Run(Job &job, uint64_t bytes) {
   return merged;
 }
 
-Napi::Value Drain(const Napi::CallbackInfo &info) {
-  Job job;
+Napi::Value Finish(Drain &drain, const Napi::CallbackInfo &info) {
+  if (int error = drain.Finish(info[0].ToBoolean() ? ECANCELED : 0))
+    return Napi::Number::New(info.Env(), -error);
+  std::vector<Extent> stored = drain.Stored();
+  auto result = Napi::BigUint64Array::New(info.Env(), stored.size() * 2, napi_biguint64_array);
+  for (size_t i = 0; i < stored.size(); i++) {
+    result[2 * i] = stored[i].start;
+    result[2 * i + 1] = stored[i].end;
+  }
+  return result;
+}
+
+Napi::Value StartDrain(const Napi::CallbackInfo &info) {
+  auto owned = std::make_unique<Job>();
+  Job &job = *owned;
   job.pid = static_cast<pid_t>(ToWord(info[0]));
   job.memory = static_cast<int>(ToWord(info[1]));
   job.file = static_cast<int>(ToWord(info[2]));
@@ -130,19 +165,13 @@ Napi::Value Drain(const Napi::CallbackInfo &info) {
       job.chunks.push_back({at, std::min(at + kChunk, range.end), range.keep_zeros});
   }
 
-  std::vector<Extent> stored = Run(job, bytes);
-  if (job.error)
-    return Napi::Number::New(info.Env(), -job.error);
-  auto result = Napi::BigUint64Array::New(info.Env(), stored.size() * 2, napi_biguint64_array);
-  for (size_t i = 0; i < stored.size(); i++) {
-    result[2 * i] = stored[i].start;
-    result[2 * i + 1] = stored[i].end;
-  }
-  return result;
+  auto drain = std::make_shared<Drain>(std::move(owned), bytes);
+  return Napi::Function::New(
+      info.Env(), [drain](const Napi::CallbackInfo &call) { return Finish(*drain, call); });
 }
 
 } // namespace
 
 void ExportDrain(Napi::Env env, Napi::Object exports) {
-  exports["drain"] = Napi::Function::New<Drain>(env);
+  exports["startDrain"] = Napi::Function::New<StartDrain>(env);
 }

@@ -4,6 +4,7 @@
 #include <cerrno>
 #include <chrono>
 #include <cpuid.h>
+#include <malloc.h>
 #include <sched.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -68,9 +69,12 @@ static Napi::Value Cpuid(const Napi::CallbackInfo &info) {
   return words;
 }
 
+static void TrimHeap(const Napi::CallbackInfo &) { malloc_trim(0); }
+
 void ExportSystem(Napi::Env env, Napi::Object exports) {
   exports["syscall"] = Napi::Function::New<Syscall>(env);
   exports["addressOf"] = Napi::Function::New<AddressOf>(env);
   exports["waitFor"] = Napi::Function::New<WaitFor>(env);
+  exports["trimHeap"] = Napi::Function::New<TrimHeap>(env);
   exports["cpuid"] = Napi::Function::New<Cpuid>(env);
 }

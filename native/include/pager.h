@@ -22,7 +22,11 @@ struct pager_span {
   uint64_t layer;  // an index, perhaps with PAGER_MAPPED
 };
 
+#define PAGER_MAX_HOT 256
+
 // Followed by the spans of the regions, then those of the stored pages; each list in order.
 struct pager_table {
   uint64_t region_count, stored_count;
+  // The pager's own notes: windows that earlier copies faulted on. Later ones get them up front.
+  uint64_t hot_count, hot[PAGER_MAX_HOT];
 };

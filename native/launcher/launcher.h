@@ -40,6 +40,8 @@ struct reply {
 enum isolation { ISOLATION_NONE, ISOLATION_PID, ISOLATION_PID_AND_USER };
 
 // text.c
+extern char **environ;
+const char *environment(const char *name);
 bool same_text(const char *a, const char *b);
 const char *after_prefix(const char *text, const char *prefix);
 long parse_number(const char *text);

@@ -1,9 +1,13 @@
 // Finds a snapshot's monitor from its path, DIR/PID/NAME, and connects to DIR/socket.
+#define _GNU_SOURCE
 #include "launcher.h"
 
 #include <linux/fcntl.h>
 #include <sys/socket.h>
 #include <sys/un.h>
+
+#define FNV_BASIS 0xcbf29ce484222325
+#define FNV_PRIME 0x100000001b3
 
 // Our descriptors must not pass for stdio when the caller has closed that.
 int above_stdio(int fd) {
@@ -25,20 +29,57 @@ static const char *cut_last(char *path) {
   return last;
 }
 
-static int connect_to(const char *directory) {
-  char path[PATH_MAX];
-  struct sockaddr_un address = {.sun_family = AF_UNIX};
-  JOIN_PATH(path, directory, "/socket");
-  long length = SYS(readlink, path, address.sun_path, sizeof address.sun_path - 1);
-  if (length < 0)
-    return (int)length;
+static int connect_socket(const struct sockaddr_un *address) {
   int channel = above_stdio((int)SYS(socket, AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC));
   if (channel < 0)
     return channel;
-  long result = SYS(connect, channel, &address, sizeof address);
+  struct ucred peer = {0};
+  socklen_t size = sizeof peer;
+  long result = SYS(connect, channel, address, sizeof *address);
+  if (result == 0)
+    result = SYS(getsockopt, channel, SOL_SOCKET, SO_PEERCRED, &peer, &size);
+  // A plan is code that we run, so it must come from our own user.
+  if (result == 0 && peer.uid != SYS(geteuid))
+    result = -EACCES;
   if (result < 0)
     SYS(close, channel);
   return result < 0 ? (int)result : channel;
+}
+
+// The socket of a monitor on `directory`, if that is its real path: see src/rpc/places.ts.
+// Asking the tree instead takes three round trips to the monitor, as long as all the rest.
+static bool guess_socket(const char *directory, struct sockaddr_un *address) {
+  char mount[PATH_MAX], here[PATH_MAX] = "", path[PATH_MAX], digits[2][24];
+  const char *plain = after_prefix(directory, "./") ?: directory;
+  if (*plain != '/' && SYS(getcwd, here, sizeof here) < 0)
+    return false;
+  if (text_length(here) + text_length(plain) + 1 >= PATH_MAX)
+    return false;
+  JOIN_PATH(mount, here, *here && here[1] ? "/" : "", plain);
+  uint64_t hash = FNV_BASIS;
+  for (const char *next = mount; *next; next++)
+    hash = (hash ^ (uint8_t)*next) * FNV_PRIME;
+
+  const char *runtime = environment("XDG_RUNTIME_DIR"), *name = decimal(digits[0], hash);
+  if (runtime && text_length(runtime) < sizeof address->sun_path)
+    JOIN_PATH(path, runtime, "/forku/", name, ".sock");
+  else
+    JOIN_PATH(path, "/tmp/forku-", decimal(digits[1], (uint64_t)SYS(geteuid)), "/", name, ".sock");
+  if (text_length(path) >= sizeof address->sun_path)
+    return false;
+  copy_bytes(address->sun_path, path, text_length(path));
+  return true;
+}
+
+static int connect_to(const char *directory) {
+  struct sockaddr_un guess = {.sun_family = AF_UNIX}, linked = guess;
+  int channel = guess_socket(directory, &guess) ? connect_socket(&guess) : -ENOENT;
+  if (channel >= 0)
+    return channel;
+  char path[PATH_MAX];
+  JOIN_PATH(path, directory, "/socket");
+  long length = SYS(readlink, path, linked.sun_path, sizeof linked.sun_path - 1);
+  return length < 0 ? (int)length : connect_socket(&linked);
 }
 
 // Reads `path` as DIR/PID/NAME. The result points into it; its channel is an errno on failure.

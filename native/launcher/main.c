@@ -21,12 +21,11 @@ static struct reply accepted(struct reply reply) {
   return reply;
 }
 
-static uint64_t find_vdso(char **argv) {
-  while (*argv++) {
-  }
-  while (*argv++) { // the environment
-  }
-  for (const uint64_t *entry = (const uint64_t *)argv; entry[0] != AT_NULL; entry += 2)
+static uint64_t find_vdso(void) {
+  char **end = environ;
+  while (*end)
+    end++;
+  for (const uint64_t *entry = (const uint64_t *)(end + 1); entry[0] != AT_NULL; entry += 2)
     if (entry[0] == AT_SYSINFO_EHDR)
       return entry[1];
   return 0;
@@ -98,10 +97,11 @@ static _Noreturn void become_copy(uint64_t vdso) {
 
 _Noreturn void start(long *stack) {
   char **argv = (char **)(stack + 1);
+  environ = argv + stack[0] + 1;
   parse_options(&options, argv);
   if (!options.foster) {
     check_inherited();
-    become_copy(find_vdso(argv));
+    become_copy(find_vdso());
   }
   struct location location = locate(options.snapshot);
   pidfile_prepare(options.pidfile, options.foster);

@@ -20,6 +20,18 @@ const char *after_prefix(const char *text, const char *prefix) {
 
 bool same_text(const char *a, const char *b) { return same_bytes(a, b, text_length(b) + 1); }
 
+char **environ;
+
+// NULL if the variable is unset or empty.
+const char *environment(const char *name) {
+  for (char **entry = environ; *entry; entry++) {
+    const char *rest = after_prefix(*entry, name);
+    if (rest && rest[0] == '=' && rest[1])
+      return rest + 1;
+  }
+  return NULL;
+}
+
 // A decimal number that fits an int, or -1.
 long parse_number(const char *text) {
   long value = 0;

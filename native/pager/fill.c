@@ -4,13 +4,14 @@
 #include <err.h>
 #include <errno.h>
 #include <linux/userfaultfd.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
 #define WINDOW (512 * 1024ULL)
-#define BUFFER_SIZE (512 * 1024ULL)
-#define MAX_DOUBLINGS 4
+#define MAX_DOUBLINGS 5
+#define REUSE_WINDOW (64 * 1024ULL)
 
 // After this many faults in order, a writer gets pages of its own, sparing it a fault on each.
 #define WRITER_STREAK 4
@@ -32,26 +33,32 @@ static int64_t map_zeros(struct space *space, uint64_t start, uint64_t length) {
              : request.zeropage;
 }
 
-static int64_t copy_template(struct space *space, struct pager_span span) {
-  uint64_t length = smaller(span.end - span.start, BUFFER_SIZE);
-  if (!space->buffer)
-    space->buffer = allocate(NULL, BUFFER_SIZE);
-  int layer = space->family->fds[span.layer & ~(uint64_t)PAGER_MAPPED];
-  if (pread(layer, space->buffer, length, (off_t)span.offset) != (ssize_t)length)
-    err(EXIT_FAILURE, "cannot read the template");
-  struct uffdio_copy request = {.dst = span.start, .src = (uintptr_t)space->buffer, .len = length};
+static int64_t copy_from(struct space *space, const char *bytes, uint64_t start, uint64_t length) {
+  struct uffdio_copy request = {.dst = start, .src = (uintptr_t)bytes, .len = length};
   return ioctl(space->userfault, UFFDIO_COPY, &request) && request.copy <= 0 ? -errno
                                                                              : request.copy;
 }
 
-// Fills some pages from `start`, all of one kind.
+static int64_t copy_template(struct space *space, struct pager_span span) {
+  uint64_t length = span.end - span.start;
+  if (!space->buffer)
+    space->buffer = allocate(NULL, WINDOW);
+  int layer = space->family->fds[span.layer & ~(uint64_t)PAGER_MAPPED];
+  if (pread(layer, space->buffer, length, (off_t)span.offset) != (ssize_t)length)
+    err(EXIT_FAILURE, "cannot read the template");
+  return copy_from(space, space->buffer, span.start, length);
+}
+
+// Fills some pages from `start`, all of one kind. The range is at most a window.
 static int64_t fill_some(struct space *space, uint64_t start, uint64_t end, bool as_private) {
+  static _Alignas(PAGE) char zeros[WINDOW];
   const struct spans *stored = &space->stored;
   size_t index = spans_search(stored, start);
-  if (index == stored->count)
-    return map_zeros(space, start, end - start);
-  if (stored->items[index].start > start)
-    return map_zeros(space, start, smaller(end, stored->items[index].start) - start);
+  uint64_t next = index < stored->count ? stored->items[index].start : UINT64_MAX;
+  if (next > start) {
+    uint64_t length = smaller(end, next) - start;
+    return as_private ? copy_from(space, zeros, start, length) : map_zeros(space, start, length);
+  }
   struct pager_span span = span_clip(stored->items[index], start, end);
   if (as_private || !(span.layer & PAGER_MAPPED))
     return copy_template(space, span);
@@ -59,8 +66,9 @@ static int64_t fill_some(struct space *space, uint64_t start, uint64_t end, bool
 }
 
 // Fills up to `end` or the first obstacle, such as a page already there. Returns how far it got.
+// Each step wakes the copy, which so works on the first pages while we fill the rest.
 static uint64_t fill(struct space *space, uint64_t start, uint64_t end, bool as_private) {
-  uint64_t reach = end - start;
+  uint64_t reach = WINDOW;
   while (start < end && reach) {
     int64_t filled = fill_some(space, start, smaller(end, start + reach), as_private);
     if (filled > 0)
@@ -73,26 +81,75 @@ static uint64_t fill(struct space *space, uint64_t start, uint64_t end, bool as_
   return start;
 }
 
-// Narrows a window to the region that holds `page`, which spares most of the guessing in fill().
-static struct pager_span within_region(const struct space *space, uint64_t page,
-                                       struct pager_span window) {
-  size_t index = spans_search(&space->mapped, page);
-  if (index == space->mapped.count || space->mapped.items[index].start > page)
-    return window;
-  return span_clip(window, space->mapped.items[index].start, space->mapped.items[index].end);
+static const struct pager_span *span_at(const struct spans *spans, uint64_t address) {
+  size_t index = spans_search(spans, address);
+  return index < spans->count && spans->items[index].start <= address ? &spans->items[index] : NULL;
+}
+
+// Keeps to the region that holds `page`, which spares most of the guessing in fill().
+static struct pager_span window_at(const struct space *space, uint64_t page, uint64_t length) {
+  struct pager_span window = {.start = page & -WINDOW, .end = (page & -WINDOW) + length};
+  const struct pager_span *region = span_at(&space->mapped, page);
+  return region ? span_clip(window, region->start, region->end) : window;
+}
+
+static pthread_mutex_t hot_lock = PTHREAD_MUTEX_INITIALIZER;
+
+static void note_hot(struct space *space, uint64_t start) {
+  struct pager_table *table = space->family->table;
+  pthread_mutex_lock(&hot_lock);
+  size_t index = 0;
+  while (index < table->hot_count && table->hot[index] != start)
+    index++;
+  if (index == table->hot_count && index < PAGER_MAX_HOT) {
+    space->hot_done += space->hot_done == index;
+    table->hot[table->hot_count++] = start;
+  }
+  pthread_mutex_unlock(&hot_lock);
+}
+
+bool fill_hot(struct space *space) {
+  const struct pager_table *table = space->family->table;
+  pthread_mutex_lock(&hot_lock);
+  uint64_t start = space->hot_done < table->hot_count ? table->hot[space->hot_done++] : 0;
+  pthread_mutex_unlock(&hot_lock);
+  if (start && span_at(&space->mapped, start))
+    fill(space, start, window_at(space, start, WINDOW).end, false);
+  return start != 0;
+}
+
+// Memory that an allocator gave back is about to be written again. Fresh pages, in bulk, cost less
+// than the faults that they spare, and are no more than the program had before.
+static uint64_t fill_reused(struct space *space, uint64_t page, struct pager_span discarded) {
+  space->streak = page == space->expected ? space->streak + 1 : 0;
+  uint64_t length = REUSE_WINDOW << smaller(2 * space->streak, MAX_DOUBLINGS + 1);
+  uint64_t end = fill(space, page, smaller(discarded.end, page + length), true);
+  if (end > page)
+    spans_remove(&space->discarded, page, end);
+  return end;
+}
+
+static uint64_t fill_window(struct space *space, uint64_t page, bool is_write) {
+  space->streak = (page & -WINDOW) == space->expected ? space->streak + 1 : 0;
+  uint64_t length = WINDOW << smaller(space->streak / 2, MAX_DOUBLINGS);
+  bool as_private = is_write && page == space->expected && space->streak >= WRITER_STREAK;
+  struct pager_span window = window_at(space, page, length);
+  uint64_t end = fill(space, page, window.end, as_private);
+  if (end == page)
+    return end;
+  fill(space, window.start, page, false);
+  if (length == WINDOW)
+    note_hot(space, window.start);
+  return end;
 }
 
 void fill_fault(struct space *space, uint64_t address, bool is_write) {
-  uint64_t page = address & -PAGE, start = page & -WINDOW;
-  space->streak = start == space->expected ? space->streak + 1 : 0;
-  uint64_t length = WINDOW << smaller(space->streak / 2, MAX_DOUBLINGS);
-  bool as_private = is_write && page == start && space->streak >= WRITER_STREAK;
-  struct pager_span window =
-      within_region(space, page, (struct pager_span){.start = start, .end = start + length});
-
-  space->expected = fill(space, page, window.end, as_private);
-  if (space->expected > page) {
-    fill(space, window.start, page, false);
+  uint64_t page = address & -PAGE;
+  const struct pager_span *discarded = is_write ? span_at(&space->discarded, page) : NULL;
+  uint64_t end =
+      discarded ? fill_reused(space, page, *discarded) : fill_window(space, page, is_write);
+  if (end > page) {
+    space->expected = end;
     return;
   }
   // The page is there already, or the layout is changing: have the thread try again.

@@ -14,18 +14,19 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool load_table(int fd, struct space *space) {
+// Returns the table's header, which stays mapped, or NULL.
+static struct pager_table *load_table(int fd, struct space *space) {
   struct stat file;
   if (fstat(fd, &file) < 0)
-    return false;
-  struct pager_table *table = mmap(NULL, (size_t)file.st_size, PROT_READ, MAP_PRIVATE, fd, 0);
+    return NULL;
+  size_t size = (size_t)file.st_size;
+  struct pager_table *table = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
   if (table == MAP_FAILED)
-    return false;
+    return NULL;
   const struct pager_span *spans = (const void *)(table + 1);
   space->mapped = spans_from(spans, table->region_count);
   space->stored = spans_from(spans + table->region_count, table->stored_count);
-  munmap(table, (size_t)file.st_size);
-  return true;
+  return mremap(table, size, sizeof *table, 0);
 }
 
 static bool adopt(const int *fds, int count) {
@@ -34,11 +35,13 @@ static bool adopt(const int *fds, int count) {
       .pidfd = fds[PAGER_FD_PIDFD],
       .tripwire = {fds[PAGER_FD_TRIPWIRE], fds[PAGER_FD_TRIPWIRE + 1]},
   };
-  if (!load_table(fds[PAGER_FD_TABLE], &space))
+  struct pager_table *table = load_table(fds[PAGER_FD_TABLE], &space);
+  if (!table)
     return false;
   close(fds[PAGER_FD_TABLE]);
   space.family = allocate(NULL, sizeof *space.family);
   atomic_init(&space.family->members, 1);
+  space.family->table = table;
   space.family->fd_count = count - PAGER_FD_LAYERS;
   memcpy(space.family->fds, fds + PAGER_FD_LAYERS, (size_t)space.family->fd_count * sizeof *fds);
   space_start(memcpy(allocate(NULL, sizeof space), &space, sizeof space));

@@ -7,14 +7,19 @@
 #include <linux/userfaultfd.h>
 #include <poll.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <time.h>
 #include <unistd.h>
 
 #define BATCH 32
 #define PROBE_INTERVAL_MS 250
 #define PROBE_ADDRESS (1ULL << 32)
 #define RETRY_MICROS 10000
+#define SPIN_NANOS 100000
+#define MAX_DISCARDED 4096
 #define STACK_SIZE (256 * 1024)
 
 static void follow_fork(struct space *parent, int userfault) {
@@ -25,6 +30,7 @@ static void follow_fork(struct space *parent, int userfault) {
       .userfault = userfault,
       .pidfd = -1,
       .tripwire = {-1, -1},
+      .hot_done = PAGER_MAX_HOT, // a fork has its parent's page tables
       .stored = spans_from(parent->stored.items, parent->stored.count),
       .mapped = spans_from(parent->mapped.items, parent->mapped.count),
   };
@@ -66,6 +72,13 @@ static void follow_unmap(struct space *space, uint64_t start, uint64_t end) {
   spans_free(&late);
 }
 
+static void follow_discard(struct space *space, uint64_t start, uint64_t end) {
+  spans_remove(&space->stored, start, end);
+  if (space->discarded.count == MAX_DISCARDED) // only a hint
+    spans_free(&space->discarded);
+  spans_put(&space->discarded, (struct pager_span){.start = start, .end = end});
+}
+
 static void follow(struct space *space, const struct uffd_msg *event) {
   if (event->event == UFFD_EVENT_FORK)
     follow_fork(space, (int)event->arg.fork.ufd);
@@ -74,10 +87,11 @@ static void follow(struct space *space, const struct uffd_msg *event) {
   else if (event->event == UFFD_EVENT_UNMAP)
     follow_unmap(space, event->arg.remove.start, event->arg.remove.end);
   else if (event->event == UFFD_EVENT_REMOVE)
-    spans_remove(&space->stored, event->arg.remove.start, event->arg.remove.end);
+    follow_discard(space, event->arg.remove.start, event->arg.remove.end);
 }
 
-static void serve_batch(struct space *space) {
+// False if there was nothing to read.
+static bool serve_batch(struct space *space) {
   struct uffd_msg events[BATCH];
   ssize_t size = read(space->userfault, events, sizeof events);
   if (size < 0 && errno != EAGAIN)
@@ -90,6 +104,23 @@ static void serve_batch(struct space *space) {
     if (events[i].event == UFFD_EVENT_PAGEFAULT)
       fill_fault(space, events[i].arg.pagefault.address,
                  events[i].arg.pagefault.flags & UFFD_PAGEFAULT_FLAG_WRITE);
+  return count > 0;
+}
+
+static int64_t now_nanos(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+// Events come in bursts, and waking an idle CPU takes longer than serving one. So linger.
+static void serve_burst(struct space *space) {
+  for (int64_t last = now_nanos(); now_nanos() - last < SPIN_NANOS;) {
+    if (serve_batch(space) || fill_hot(space))
+      last = now_nanos();
+    else
+      sched_yield();
+  }
 }
 
 // No event tells of an exit or exec. Nothing is registered for write protection, so this request
@@ -111,11 +142,13 @@ static void release(struct space *space) {
   if (atomic_fetch_sub(&space->family->members, 1) == 1) {
     for (int i = 0; i < space->family->fd_count; i++)
       close(space->family->fds[i]);
+    munmap(space->family->table, sizeof *space->family->table);
     free(space->family);
   }
   spans_free(&space->stored);
   spans_free(&space->mapped);
   spans_free(&space->owed);
+  spans_free(&space->discarded);
   free(space->buffer);
   free(space);
 }
@@ -126,7 +159,7 @@ static void *serve(void *argument) {
   for (;;) {
     poll(watched, 2, PROBE_INTERVAL_MS);
     if (watched[0].revents & POLLIN)
-      serve_batch(space);
+      serve_burst(space);
     else if (has_gone(space))
       break;
     else if (watched[1].revents)

@@ -3,11 +3,10 @@ import { ForkuError, required } from '../errors.js';
 import { faultPoint } from '../faults.js';
 import { C, STRUCT, SYS } from '../generated/abi.js';
 import type { RestoreOptions } from '../generated/proto.js';
-import { Fd, pollFd } from '../linux/fd.js';
-import { hasFlag, parseSmaps } from '../linux/maps.js';
+import { pollFd, type Fd } from '../linux/fd.js';
+import { hasFlag, isKernelArea, readSmaps, type Area } from '../linux/maps.js';
 import { syscallName } from '../linux/names.js';
 import { borrowFd, hasExited, openPidfd, sendSignal } from '../linux/pidfd.js';
-import { readProc } from '../linux/procfs.js';
 import { processEnded } from '../linux/ptrace.js';
 import { judgeCall } from '../linux/seccomp.js';
 import { receivePacket } from '../linux/socket.js';
@@ -17,12 +16,12 @@ import { KERNEL_AREAS } from '../model/machine.js';
 import { processOf } from '../model/snapshot.js';
 import { readFilters } from '../state/confinement.js';
 import { listPosixTimers } from '../state/timers.js';
-import type { Frozen, FrozenThread, SlowThread } from '../tracee/freeze.js';
+import type { Frozen, FrozenThread, IsRequester, SlowThread } from '../tracee/freeze.js';
 import { Hold, untilSettled } from '../tracee/hold.js';
 import type { Remote } from '../tracee/remote.js';
 import { vetProcess } from '../tracee/vet.js';
 import { admit, chooseMemory } from './admission.js';
-import { handToPager, sendGifts, type Handover } from './handover.js';
+import { handToPager, sendGifts, tableFile, type Handover } from './handover.js';
 import { failureOf, Injection } from './injection.js';
 import { buildPlan, type Plan } from './plan.js';
 import { runUntilClosed } from './self-write.js';
@@ -38,14 +37,11 @@ export interface FosterRequest extends Handover {
   writtenFile?: string;
 }
 
-/** Says whether a slow thread is itself waiting for the tree to answer this request. */
-export type IsRequester = (task: string) => boolean;
-
-function checkFoster(hold: Hold): void {
-  if (hold.kernelAreas.length !== KERNEL_AREAS.length) {
+function checkFoster(areas: readonly Area[]): void {
+  if (areas.filter(isKernelArea).length !== KERNEL_AREAS.length) {
     throw new ForkuError('UNSUPPORTED', 'the foster has unmapped its vDSO');
   }
-  if (parseSmaps(readProc(`/proc/${hold.pid}/smaps`)).some((area) => hasFlag(area, 'sl'))) {
+  if (areas.some((area) => hasFlag(area, 'sl'))) {
     throw new ForkuError('UNSUPPORTED', 'the foster has sealed memory, which cannot be unmapped');
   }
 }
@@ -75,7 +71,8 @@ function canShare(remote: Remote, filters: readonly Buffer[]): boolean {
 function planFor(request: FosterRequest, hold: Hold, remote: Remote) {
   const { view, options, lease, pager } = request;
   const { main } = hold.frozen;
-  checkFoster(hold);
+  const areas = readSmaps(hold.pid);
+  checkFoster(areas);
   if (main.status.number('Seccomp') === C.SECCOMP_MODE_STRICT) {
     throw new ForkuError('REFUSED', 'the foster is in strict seccomp mode');
   }
@@ -90,9 +87,9 @@ function planFor(request: FosterRequest, hold: Hold, remote: Remote) {
     rseq: main.tracee.getRseq(),
     timers: listPosixTimers(hold.pid).map(({ id }) => id),
   };
-  const plan = buildPlan(view.state, { ...terms, share, leased: !!lease, foster: own }, hold.areas);
+  const plan = buildPlan(view.state, { ...terms, share, leased: !!lease, foster: own }, areas);
   checkFilters(plan, filters);
-  return { plan, notice };
+  return { plan, notice, vdso: areas.find((area) => area.path === '[vdso]')?.start ?? 0n };
 }
 
 function endThreads(threads: readonly FrozenThread[], { stub }: Hold): void {
@@ -117,8 +114,8 @@ function awaitCopy(plan: Plan, channel: Fd): void {
 
 function takeOver(request: FosterRequest, hold: Hold): string {
   using remote = hold.enter();
-  const { plan, notice } = planFor(request, hold, remote);
-  using injection = new Injection(plan, hold, remote);
+  const { plan, notice, vdso } = planFor(request, hold, remote);
+  using injection = new Injection(plan, hold, remote, vdso);
   faultPoint('restore-mapped');
   injection.run('connect');
   using channel = borrowFd(hold.pidfd, injection.descriptor('channel_peer'));
@@ -128,7 +125,7 @@ function takeOver(request: FosterRequest, hold: Hold): string {
   faultPoint('restore-checked');
   if (plan.pagerTable) {
     using userfault = borrowFd(hold.pidfd, injection.descriptor('userfault'));
-    using table = Fd.holding('forku-pages', plan.pagerTable);
+    using table = tableFile(plan.pagerTable);
     if (!enablePaging(userfault)) throw new ForkuError('SYSTEM', 'cannot set up the pager');
     const pager = required(request.pager, 'pager');
     handToPager({ pager, userfault, table, pidfd: hold.pidfd }, request);

@@ -3,7 +3,7 @@ import { Cleanup } from '../cleanup.js';
 import { required } from '../errors.js';
 import { C, SYS } from '../generated/abi.js';
 import type { Resumed } from '../generated/proto.js';
-import type { Fd } from '../linux/fd.js';
+import { Fd } from '../linux/fd.js';
 import { syscall } from '../linux/native.js';
 import { readWords } from '../linux/procfs.js';
 import { MAX_RIGHTS, sendPacket, socketPair } from '../linux/socket.js';
@@ -49,6 +49,11 @@ export function sendGifts(channel: number, gifts: readonly Gift[], handover: Han
   for (let first = 0; first < fds.length; first += MAX_RIGHTS) {
     sendPacket(channel, ONE_BYTE, fds.slice(first, first + MAX_RIGHTS));
   }
+}
+
+/** Left writable, for the pager's notes. */
+export function tableFile(table: Buffer): Fd {
+  return Fd.holding('forku-pages', table, 0);
 }
 
 export interface Paging {

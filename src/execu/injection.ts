@@ -27,9 +27,9 @@ export class Injection implements Disposable {
     private readonly plan: Plan,
     private readonly hold: Hold,
     private readonly remote: Remote,
+    vdso: bigint,
   ) {
     const { address, size, bytes } = plan;
-    const vdso = hold.kernelAreas.find((area) => area.path === '[vdso]')?.start ?? 0n;
     this.header = address + BigInt(C.PLAN_CODE_SIZE);
     remote.map(size, address);
     hold.memory.write(address, bytes);
@@ -54,7 +54,7 @@ export class Injection implements Disposable {
     );
     // The marker is a system call, so it is seen twice: on the way in and on the way out.
     do stepToSyscall(remote.tracee);
-    while (remote.tracee.getRegisters().rip !== plan.address + PARASITE.marker);
+    while (remote.tracee.getRegister('rip') !== plan.address + PARASITE.marker);
     stepToSyscall(remote.tracee);
     const failure = failureOf(plan, hold.memory.read(outcome, STRUCT.plan_outcome.size));
     if (failure) throw failure;

@@ -1,9 +1,10 @@
 // The way in for `execu`, which is its own foster: it asks for a plan, and runs that by itself.
 import { ForkuError, required } from '../errors.js';
 import { faultPoint } from '../faults.js';
-import { C } from '../generated/abi.js';
+import { C, SYS } from '../generated/abi.js';
 import type { LaunchCall } from '../generated/proto.js';
 import { Fd } from '../linux/fd.js';
+import { trySyscall } from '../linux/native.js';
 import { openPidfd } from '../linux/pidfd.js';
 import { Fields } from '../linux/procfs.js';
 import { enablePaging } from '../linux/userfault.js';
@@ -11,7 +12,7 @@ import { processOf, type SnapshotView } from '../model/snapshot.js';
 import { sendReply } from '../rpc/wire.js';
 import type { Gift, PlanOptions } from '../state/restoration.js';
 import { admit, chooseMemory } from './admission.js';
-import { handToPager, sendGifts } from './handover.js';
+import { handToPager, sendGifts, tableFile } from './handover.js';
 import { buildPlan } from './plan.js';
 
 /** A plan in a file, which any number of launchers can map. */
@@ -23,7 +24,7 @@ export class PlanFile implements Disposable {
 
   constructor({ state }: SnapshotView, options: PlanOptions) {
     const { address, size, bytes, gifts, pagerTable } = buildPlan(state, options);
-    using table = pagerTable && Fd.holding('forku-pages', pagerTable);
+    using table = pagerTable && tableFile(pagerTable);
     this.place = { address, size };
     this.gifts = gifts;
     this.file = Fd.holding('forku-plan', bytes);
@@ -89,6 +90,12 @@ export function launch(launcher: Launcher, source: LaunchSource): void {
   }
   faultPoint('launch-paged');
   sendReply(channel, { id, notice, plan: plan.place }, plan.file.number);
-  faultPoint('launch-replied');
-  sendGifts(channel, plan.gifts, handover);
+  try {
+    faultPoint('launch-replied');
+    sendGifts(channel, plan.gifts, handover);
+  } catch (error) {
+    // The plan is running, and would take a reply for a gift.
+    trySyscall(SYS.shutdown, channel, C.SHUT_RDWR);
+    throw error;
+  }
 }

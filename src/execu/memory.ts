@@ -8,7 +8,7 @@ import { pieces, rangeAt, slice } from '../linux/ranges.js';
 import { cString, uint64 } from '../linux/struct.js';
 import { toTimespec } from '../linux/time.js';
 import { registration } from '../linux/userfault.js';
-import { USER_END, USER_END_LA57 } from '../linux/x86-64.js';
+import { PAGE_SIZE, USER_END, USER_END_LA57 } from '../linux/x86-64.js';
 import { Slot, type Argument } from '../plan/steps.js';
 import { MAX_TRANSFER, objectFile } from '../state/objects.js';
 import type { Restoration } from '../state/restoration.js';
@@ -107,6 +107,21 @@ function restoreMapping(mapping: Mapping, region: Region | undefined, restoratio
     memory.attempt(SYS.prctl, [C.PR_SET_VMA, C.PR_SET_VMA_ANON_NAME, start, length, cString(name)]);
 }
 
+function restoreRegion(region: Region, restoration: Restoration): void {
+  const { image, memory } = restoration;
+  for (const mapping of region.mappings) restoreMapping(mapping, region, restoration);
+  const mode = C.UFFDIO_REGISTER_MODE_MINOR | C.UFFDIO_REGISTER_MODE_MISSING;
+  const args = [image.header('userfault'), C.UFFDIO_REGISTER, registration(region, mode)];
+  memory.call('cannot hand memory to the pager', SYS.ioctl, args);
+}
+
+/** The pager starts on what earlier copies used when it hears of the first fault. */
+function wakePager({ memory }: Restoration, regions: readonly Region[]): void {
+  const mappings = regions.flatMap((region) => region.mappings);
+  const readable = mappings.find(({ protection }) => protection & C.PROT_READ);
+  if (readable) memory.attempt(SYS.madvise, [readable.start, PAGE_SIZE, C.MADV_POPULATE_READ]);
+}
+
 /** Locks fault pages in and seals forbid changes, so both come once all else is there. */
 function lockAndSeal({ state, memory }: Restoration): void {
   for (const { start, end } of state.guards) {
@@ -125,23 +140,18 @@ function lockAndSeal({ state, memory }: Restoration): void {
 }
 
 export function restoreMemory(restoration: Restoration, regions: readonly Region[]): void {
-  const { image, memory, state } = restoration;
+  const { state } = restoration;
   checkFiles(restoration);
   // The vDSO goes by way of the plan's own address range, since its two places may overlap.
   parkKernelAreas(restoration);
   unmapFoster(restoration);
   placeKernelAreas(restoration);
+  // Shared regions come first, so that the pager can fill them while we map the rest.
+  for (const region of regions) restoreRegion(region, restoration);
+  wakePager(restoration, regions);
   for (const mapping of state.mappings) {
-    if (mapping.backing === 'KERNEL') continue;
-    restoreMapping(mapping, rangeAt(regions, mapping.start), restoration);
-  }
-  for (const region of regions) {
-    const request = registration(
-      region,
-      C.UFFDIO_REGISTER_MODE_MINOR | C.UFFDIO_REGISTER_MODE_MISSING,
-    );
-    const args = [image.header('userfault'), C.UFFDIO_REGISTER, request];
-    memory.call('cannot hand memory to the pager', SYS.ioctl, args);
+    if (mapping.backing === 'KERNEL' || rangeAt(regions, mapping.start)) continue;
+    restoreMapping(mapping, undefined, restoration);
   }
   lockAndSeal(restoration);
 }

@@ -44,11 +44,13 @@ function commonestLayer(pages: readonly Extent[]): number {
   return [...sizes].sort((a, b) => Number(b[1] - a[1]))[0]?.[0] ?? 0;
 }
 
-export function chooseRegions({ mappings, pages }: Process): Region[] {
+export function chooseRegions({ mappings, pages, guards }: Process): Region[] {
   const stored = (range: Range): bigint => sizeOf(slice(pages, range));
   const eligible = mappings.filter((mapping) => {
     if (mapping.backing !== 'ANONYMOUS' || NEVER_SHARED.some((f) => hasFlag(mapping, f)))
       return false;
+    // The pager's pages would replace guard regions.
+    if (slice(guards, mapping).length > 0) return false;
     const size = mapping.end - mapping.start;
     return size <= ALWAYS_DENSE_ENOUGH || size <= stored(mapping) * MAX_EMPTINESS;
   });

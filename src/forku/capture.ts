@@ -5,7 +5,7 @@ import { faultPoint } from '../faults.js';
 import { C, SYS } from '../generated/abi.js';
 import type { Fate, Process, Thread } from '../generated/proto.js';
 import type { Fd } from '../linux/fd.js';
-import type { Area } from '../linux/maps.js';
+import { trySyscall } from '../linux/native.js';
 import { hasExited, openPidfd, sendSignal } from '../linux/pidfd.js';
 import { readLink } from '../linux/procfs.js';
 import { processEnded } from '../linux/ptrace.js';
@@ -16,12 +16,12 @@ import { SnapshotWriter, type SnapshotParts } from '../model/writer.js';
 import { readNamespace } from '../state/identity.js';
 import { STATE_KINDS } from '../state/index.js';
 import type { Capture, CaptureOptions } from '../state/kind.js';
-import type { SlowThread } from '../tracee/freeze.js';
+import type { IsRequester, SlowThread } from '../tracee/freeze.js';
 import { Hold, untilSettled } from '../tracee/hold.js';
 import type { Caller, Remote } from '../tracee/remote.js';
 import { vetProcess } from '../tracee/vet.js';
 import { Doppelganger } from './doppelganger.js';
-import { MemoryCapture, readSmaps, type Reusable } from './memory.js';
+import { MemoryCapture, Scouting, type Reusable } from './memory.js';
 import { startTracking, takeUnwritten, type TrackingRequest } from './tracking.js';
 
 export interface CaptureRequest extends CaptureOptions {
@@ -95,23 +95,34 @@ class Capturer {
     private readonly request: CaptureRequest,
     private readonly budget: Budget,
     private readonly pidfd: Fd,
-    private readonly slow?: SlowThread,
+    private readonly isRequester?: IsRequester,
   ) {}
 
   run(attempt: number): CaptureResult {
     const { pid, fate, tracking } = this.request;
     using cleanup = new Cleanup();
     const writer = cleanup.use(new SnapshotWriter(this.budget, tracking?.baseline?.layers));
-    const scouted = attempt < SLOW_AND_SURE ? readSmaps(pid) : undefined;
+    const withFlags = attempt > 0 || (tracking?.baseline?.neededFlags ?? true);
+    const scouted = attempt < SLOW_AND_SURE ? new Scouting(pid, withFlags) : undefined;
     this.passed('capture-scouted');
 
-    const hold = cleanup.use(new Hold(pid, this.pidfd, { slow: this.slow }));
+    // A target that has asked through the tree runs on once we let go, so there is no second try.
+    let onlyChance = false;
+    const slow: SlowThread = (task) => (onlyChance = this.isRequester?.(task) || onlyChance);
+    const hold = cleanup.use(new Hold(pid, this.pidfd, { slow, vdso: scouted?.vdso }));
     const capture = new Attempt(this.request, hold, writer);
     this.passed('capture-frozen');
-    const rest = this.pause(capture, scouted ?? readSmaps(pid), attempt, cleanup);
+    const rest = this.pause(
+      capture,
+      (!onlyChance && scouted) || new Scouting(pid),
+      attempt,
+      cleanup,
+    );
     // A target that is to stop or die must not run on meanwhile, but is safe if we fail.
     if (fate === 'RESUME') hold[Symbol.dispose]();
     const pauseMicros = Math.round((performance.now() - hold.since) * 1000);
+    // The target may have been woken on this very CPU.
+    trySyscall(SYS.sched_yield);
     this.passed('capture-released');
     rest?.();
     this.passed('capture-drained');
@@ -126,7 +137,7 @@ class Capturer {
   }
 
   /** All that needs the target itself. Returns the work that the doppelganger leaves for later. */
-  private pause(capture: Attempt, smaps: Area[], attempt: number, cleanup: Cleanup) {
+  private pause(capture: Attempt, scouted: Scouting, attempt: number, cleanup: Cleanup) {
     const { hold, process } = capture;
     hold.frozen.threads.forEach((thread, index) => {
       if (index === 0) return;
@@ -137,7 +148,7 @@ class Capturer {
     capture.observeThread(remote, 0);
     // Descriptors come before mappings, which may be of the same nameless files.
     for (const kind of STATE_KINDS) kind.observe?.(remote, capture);
-    const memory = new MemoryCapture(capture, smaps);
+    const memory = new MemoryCapture(capture, scouted);
     memory.takeWhatMissesFork(remote);
     const reusable = this.track(remote, hold, memory, attempt, cleanup);
     this.passed('capture-observed');
@@ -167,7 +178,7 @@ class Capturer {
     const { tracking } = this.request;
     if (!tracking) return undefined;
     const { userfault, baseline } = tracking;
-    const unwritten = userfault && takeUnwritten(userfault, hold.pid, memory.trackable);
+    const unwritten = userfault && takeUnwritten(userfault, hold.pid, memory.trackable(remote));
     this.tracked = Boolean(unwritten);
     // An earlier attempt has used up the record of what was written.
     if (unwritten)
@@ -175,7 +186,9 @@ class Capturer {
     this.newUserfault = startTracking(remote, hold);
     if (!this.newUserfault) return undefined;
     cleanup.use(this.newUserfault);
-    this.tracked = Boolean(takeUnwritten(this.newUserfault.number, hold.pid, memory.trackable));
+    this.tracked = Boolean(
+      takeUnwritten(this.newUserfault.number, hold.pid, memory.trackable(remote)),
+    );
     if (!this.tracked) this.newUserfault.close();
     return undefined;
   }
@@ -203,11 +216,17 @@ class Capturer {
 }
 
 /** Blocks, and must not be called on a thread that serves the tree. Call `reapDoppelgangers` after. */
-export function capture(request: CaptureRequest, budget: Budget, slow?: SlowThread): CaptureResult {
+export function capture(
+  request: CaptureRequest,
+  budget: Budget,
+  isRequester?: IsRequester,
+): CaptureResult {
   using pidfd = openPidfd(request.pid);
   vetProcess(request.pid);
   try {
-    return untilSettled((attempt) => new Capturer(request, budget, pidfd, slow).run(attempt));
+    return untilSettled((attempt) =>
+      new Capturer(request, budget, pidfd, isRequester).run(attempt),
+    );
   } catch (error) {
     throw hasExited(pidfd) ? processEnded() : error;
   }

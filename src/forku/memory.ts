@@ -1,122 +1,190 @@
 // Captures the address space: most of it from the doppelganger, the rest during the pause.
+import { Cleanup } from '../cleanup.js';
 import { C, SYS } from '../generated/abi.js';
-import type { Extent } from '../generated/proto.js';
-import { hasFlag, parseSmaps, type Area } from '../linux/maps.js';
+import type { Process } from '../generated/proto.js';
+import { hasFlag, readMaps, readSmaps, type Area } from '../linux/maps.js';
 import { Pagemap } from '../linux/pagemap.js';
-import { readProc } from '../linux/procfs.js';
-import { byStart, intersect, rangeAt, subtract, union, type Range } from '../linux/ranges.js';
+import { byStart, intersect, rangeAt, sizeOf, subtract, union } from '../linux/ranges.js';
+import type { Range } from '../linux/ranges.js';
+import { PAGE_SIZE, USER_END_LA57 } from '../linux/x86-64.js';
+import { unflatten } from '../model/extents.js';
 import type { PageRange } from '../model/writer.js';
+import { findResidue } from '../plan/arena.js';
 import type { Capture } from '../state/kind.js';
 import { Unsettled } from '../tracee/freeze.js';
 import type { Caller } from '../tracee/remote.js';
 import { Backings, isNameless, type Backed } from './backing.js';
 
-/** Every process has these, or gets them as needed. */
-const NOT_OURS_TO_MAP = ['[vsyscall]', '[uprobes]', '[uprobes-trampoline]'];
+/** The kernel maps these as they are needed. */
+const UPROBES = '[uprobes';
 /** A fork loses these flags. */
 const LOCK_FLAGS = ['lo', 'lf'];
 /** Smaller areas are looked through even if they seem empty: they may have guard regions. */
 const ALWAYS_LOOK = 1n << 26n;
 
-export function readSmaps(pid: number): Area[] {
-  return parseSmaps(readProc(`/proc/${pid}/smaps`));
-}
-
 /** A fork does not get these, or gets them empty, or shares them with a target that runs on. */
 function missesFork(area: Area): boolean {
-  return isNameless(area) || hasFlag(area, 'dc') || hasFlag(area, 'wf');
+  return isNameless(area) || hasFlag(area, 'dc') || (hasFlag(area, 'wf') && !hasFlag(area, 'dp'));
 }
 
-/** `area`, with what smaps says about it. */
-function described(area: Area, smaps: readonly Area[]): Area | undefined {
-  const found = rangeAt(smaps, area.start);
-  if (!found || found.end < area.end || found.inode !== area.inode) return undefined;
-  return { ...area, flags: found.flags, populated: found.populated, key: found.key };
+function isPlainAnonymous({ inode, path, shared }: Area): boolean {
+  return inode === '0' && !shared && !path.startsWith('[v') && !path.startsWith(UPROBES);
+}
+
+/** Without the page that our calls use, or the vsyscall page, which is beyond user space. */
+function withoutOurs(areas: readonly Area[], caller: Caller): Area[] {
+  const scratch = { start: caller.scratch(), end: caller.scratch() + PAGE_SIZE };
+  return subtract(
+    areas.filter(({ start }) => start < USER_END_LA57),
+    [scratch],
+  );
 }
 
 /** Pages that an earlier snapshot has, and where the target has not changed them. */
 export interface Reusable {
-  pages: readonly Extent[];
+  pages: BigUint64Array;
   unwritten: readonly Range[];
 }
 
-export class MemoryCapture {
-  private readonly backings: Backings;
-  /** With the flags that they had just before the pause, as reading those is slow. */
-  private remaining: Area[];
+/**
+ * What smaps said just before the pause, since reading it is slow. Nothing depends on its being
+ * up to date: what it has missed shows in the doppelganger, and forces another attempt.
+ */
+export class Scouting {
+  readonly areas: Area[];
+  readonly missingFork: Area[];
+  readonly vdso: Area | undefined;
 
+  /** Without flags, it reads only maps, and takes no time whatever the size of the heap. */
   constructor(
-    private readonly capture: Capture,
-    scouted: readonly Area[],
+    pid: number,
+    readonly hasFlags = true,
   ) {
-    const { areas, residue } = capture.hold;
-    this.backings = new Backings(capture);
-    this.remaining = subtract(areas, residue)
-      .filter((area) => !NOT_OURS_TO_MAP.includes(area.path))
-      .map((area) => described(area, scouted) ?? area);
+    this.areas = hasFlags ? readSmaps(pid) : readMaps(pid);
+    this.missingFork = hasFlags ? this.areas.filter(missesFork) : [];
+    this.vdso = this.areas.findLast(({ path }) => path === '[vdso]');
   }
+}
 
-  /** The areas that write tracking can cover. */
-  get trackable(): Area[] {
-    return this.remaining.filter((area) => area.inode === '0' && !/^\[v/.test(area.path));
-  }
+/** Whether scouting for flags has been of any use for this earlier capture. */
+export function neededFlags({ mappings }: Process): boolean {
+  return mappings.some(
+    (m) => m.backing === 'OBJECT' || ['dc', 'wf', 'lo'].some((f) => hasFlag(m, f)),
+  );
+}
 
-  takeWhatMissesFork(target: Caller): void {
-    const missing = this.remaining.filter(missesFork);
-    if (missing.some((area) => !area.flags)) throw new Unsettled('its mappings kept changing');
-    this.remaining = this.remaining.filter((area) => !missesFork(area));
-    this.take(missing, target);
-  }
+interface Pages {
+  own: Range[];
+  guards: Range[];
+}
 
-  /** From the doppelganger, or if there is none, from the target itself. */
-  takeRest(source: Caller, isFork: boolean, reusable?: Reusable): void {
-    const smaps = readSmaps(source.memory.pid);
-    const areas = this.remaining.map((early) => {
-      const area = described(early, smaps);
-      if (!area || (isFork && missesFork(area))) throw new Unsettled('its mappings kept changing');
-      const locks = LOCK_FLAGS.filter((flag) => isFork && hasFlag(early, flag));
-      return locks.length ? { ...area, flags: [area.flags, ...locks].join(' ') } : area;
-    });
-    this.take(areas, source, isFork, reusable);
-    const { mappings, pages, guards } = this.capture.process;
-    for (const list of [mappings, pages, guards]) list.sort(byStart);
-  }
-
-  private take(areas: Area[], source: Caller, isFork = false, reusable?: Reusable): void {
-    const { process, writer, obstacles } = this.capture;
-    const backed = areas.map((area) => this.backings.resolve(area, source.memory));
-    if (areas.length === 0 || obstacles.length > 0) return;
-    using pagemap = new Pagemap(source.memory.pid);
-    const runs = pagemap.privatePages(
-      areas.filter((area) => area.populated || area.end - area.start < ALWAYS_LOOK),
-    );
-    const guards = union(
+function findPages(areas: readonly Area[], pid: number): Pages {
+  using pagemap = new Pagemap(pid);
+  const likely = areas.filter(
+    ({ populated, start, end }) => populated || end - start < ALWAYS_LOOK,
+  );
+  const runs = pagemap.privatePages(likely, likely.filter(isPlainAnonymous));
+  return {
+    own: union(runs.filter((run) => !run.categories)),
+    guards: union(
       intersect(
         runs.filter((run) => run.categories),
         areas,
       ),
-    );
-    const own = union(runs.filter((run) => !run.categories));
-    let wanted = backed.flatMap((item) => pagesOf(item, own, guards));
-    if (reusable) {
-      const unchanged = intersect(wanted, reusable.unwritten);
-      wanted = subtract(wanted, unchanged);
-      process.pages = process.pages.concat(intersect(reusable.pages, unchanged));
-    }
-    for (const { mapping, store } of isFork ? backed : []) {
-      // The only way to read a page that the pager has yet to supply obeys protections.
-      if (typeof store === 'string' || mapping.protection & C.PROT_READ) continue;
-      source.tryCall(SYS.mprotect, mapping.start, mapping.end - mapping.start, C.PROT_READ);
-    }
-    process.pages = process.pages.concat(writer.storePages(source.memory, wanted));
-    process.mappings = process.mappings.concat(backed.map(({ mapping }) => mapping));
-    process.guards = process.guards.concat(guards);
-  }
+    ),
+  };
 }
 
-function pagesOf({ mapping, store }: Backed, own: Range[], guards: Range[]): PageRange[] {
+function pagesOf({ mapping, store }: Backed, { own, guards }: Pages): PageRange[] {
   if (store === 'nothing') return [];
   const ranges = store === 'own' ? intersect(own, [mapping]) : subtract([store], guards);
   const keepZeros = mapping.backing !== 'ANONYMOUS';
   return ranges.map(({ start, end }) => ({ start, end, keepZeros }));
+}
+
+export class MemoryCapture {
+  private readonly backings: Backings;
+  private taken: Area[] = [];
+
+  constructor(
+    private readonly capture: Capture,
+    private readonly scouted: Scouting,
+  ) {
+    this.backings = new Backings(capture);
+  }
+
+  /** During the pause: the areas that write tracking can cover. */
+  trackable(target: Caller): Area[] {
+    const areas = withoutOurs(readMaps(target.memory.pid), target);
+    return subtract(areas.filter(isPlainAnonymous), this.taken);
+  }
+
+  takeWhatMissesFork(target: Caller): void {
+    if (this.scouted.missingFork.length === 0) return;
+    const present = withoutOurs(readMaps(target.memory.pid), target);
+    this.taken = this.scouted.missingFork.flatMap((early) => {
+      const area = rangeAt(present, early.start);
+      const same =
+        area?.start === early.start && area.end === early.end && area.inode === early.inode;
+      return same ? [{ ...area, flags: early.flags, key: early.key }] : [];
+    });
+    this.take(subtract(this.taken, findResidue(present, target.memory)), target, false);
+  }
+
+  /** From the doppelganger, or if there is none, from the target itself. */
+  takeRest(source: Caller, isFork: boolean, reusable?: Reusable): void {
+    const { hold, process } = this.capture;
+    const all = subtract(withoutOurs(readSmaps(source.memory.pid), source), this.taken);
+    const areas = subtract(all, findResidue(all, source.memory));
+    const { status } = hold.frozen.main;
+    // The total gives away a mapping that has not followed the fork.
+    const size = BigInt(status.number('VmSize')) * 1024n;
+    const missed = areas.some(missesFork) || (!this.scouted.hasFlags && status.number('VmLck') > 0);
+    if (isFork && (missed || sizeOf(all) + sizeOf(this.taken) !== size)) {
+      throw new Unsettled('its mappings kept changing');
+    }
+    for (const area of isFork ? areas : []) {
+      const early = rangeAt(this.scouted.areas, area.start);
+      for (const flag of LOCK_FLAGS) if (early && hasFlag(early, flag)) area.flags += ` ${flag}`;
+    }
+    this.take(
+      areas.filter(({ path }) => !path.startsWith(UPROBES)),
+      source,
+      isFork,
+      reusable,
+    );
+    for (const list of [process.mappings, process.pages, process.guards]) list.sort(byStart);
+  }
+
+  private take(areas: Area[], source: Caller, isFork: boolean, reusable?: Reusable): void {
+    const { process, writer, obstacles } = this.capture;
+    using cleanup = new Cleanup();
+    const pages = findPages(areas, source.memory.pid);
+    const store = (group: Area[]) => {
+      const backed = group.map((area) => this.backings.resolve(area, source.memory));
+      let wanted = obstacles.length > 0 ? [] : backed.flatMap((item) => pagesOf(item, pages));
+      const unchanged = intersect(wanted, reusable?.unwritten ?? []);
+      if (reusable && unchanged.length > 0) {
+        wanted = subtract(wanted, unchanged);
+        process.pages = process.pages.concat(intersect(unflatten(reusable.pages), unchanged));
+      }
+      if (isFork) makeReadable(backed, source);
+      process.mappings = process.mappings.concat(backed.map(({ mapping }) => mapping));
+      return cleanup.use(writer.storePages(source.memory, wanted));
+    };
+    // Most pages are anonymous, and are copied while we open the files of the other mappings.
+    const drains = [areas.filter(isPlainAnonymous), areas.filter((a) => !isPlainAnonymous(a))].map(
+      store,
+    );
+    for (const drain of drains.reverse()) process.pages = process.pages.concat(drain.finish());
+    process.guards = process.guards.concat(pages.guards);
+  }
+}
+
+/** The only way to read a page that the pager has yet to supply obeys protections. */
+function makeReadable(backed: readonly Backed[], doppelganger: Caller): void {
+  for (const { mapping, store } of backed) {
+    if (typeof store === 'string' || mapping.protection & C.PROT_READ) continue;
+    doppelganger.tryCall(SYS.mprotect, mapping.start, mapping.end - mapping.start, C.PROT_READ);
+  }
 }

@@ -4,7 +4,6 @@
 // the kernel lifts the protection by itself and PAGEMAP_SCAN lists the pages that have lost it.
 // A page that is discarded, or moved by mremap, loses it too.
 import { C, SYS } from '../generated/abi.js';
-import type { Extent } from '../generated/proto.js';
 import type { Fd } from '../linux/fd.js';
 import { trySyscall } from '../linux/native.js';
 import { IN_MEMORY, Pagemap } from '../linux/pagemap.js';
@@ -17,8 +16,8 @@ import type { Caller } from '../tracee/remote.js';
 export interface TrackingRequest {
   /** From the previous capture, if there was one. It stays the caller's. */
   userfault?: number;
-  /** The pages of that capture's snapshot, if it still exists, and how many layers it has. */
-  baseline?: { pages: Extent[]; layers: number };
+  /** The flattened pages of that capture's snapshot, if it still exists, and how many layers it has. */
+  baseline?: { pages: BigUint64Array; layers: number; neededFlags: boolean };
 }
 
 /** Undefined if this kernel cannot track. The target keeps no descriptor for it. */

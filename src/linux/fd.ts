@@ -18,11 +18,11 @@ export class Fd implements Disposable {
     return new Fd(syscall('cannot create a memory file', SYS.memfd_create, cString(name), flags));
   }
 
-  /** A sealed memory file with this content. */
-  static holding(name: string, content: Uint8Array): Fd {
+  /** A memory file with this content, and of a fixed size. */
+  static holding(name: string, content: Uint8Array, seals: number = C.F_SEAL_WRITE): Fd {
     using fd = Fd.memory(name);
     writeAt(fd.number, content, 0n);
-    seal(fd.number);
+    seal(fd.number, seals);
     return fd.move();
   }
 
@@ -61,7 +61,7 @@ export function closeFd(fd: number): void {
   trySyscall(SYS.close, fd);
 }
 
-export function seal(fd: number, seals: number = C.F_SEAL_WRITE): void {
+export function seal(fd: number, seals: number): void {
   const always = C.F_SEAL_GROW | C.F_SEAL_SHRINK | C.F_SEAL_SEAL;
   syscall('cannot seal a memory file', SYS.fcntl, fd, C.F_ADD_SEALS, seals | always);
 }

@@ -1,5 +1,6 @@
 // Parses /proc/PID/maps and smaps.
 import { C } from '../generated/abi.js';
+import { readProc } from './procfs.js';
 
 export interface Area {
   start: bigint;
@@ -52,6 +53,14 @@ export function parseMaps(text: string): Area[] {
     areas.push(area);
   }
   return areas;
+}
+
+export function readMaps(pid: number | 'self'): Area[] {
+  return parseMaps(readProc(`/proc/${pid}/maps`));
+}
+
+export function readSmaps(pid: number): Area[] {
+  return parseSmaps(readProc(`/proc/${pid}/smaps`));
 }
 
 export function parseSmaps(text: string): Area[] {

@@ -4,7 +4,7 @@ import { systemError } from '../errors.js';
 import { INSTALLATION } from '../installation.js';
 
 /** A typed array stands for the address of its bytes. */
-export type Word = number | bigint | Uint8Array | null;
+export type Word = number | bigint | Uint8Array | BigUint64Array | null;
 
 interface Addon {
   /** The result, or a negative errno. Arguments past the sixth are only kept alive. */
@@ -12,11 +12,20 @@ interface Addon {
   addressOf(bytes: Uint8Array): bigint;
   /** A wait status, or a negative errno: ETIMEDOUT after `micros`. */
   waitFor(tid: number, micros: number): number;
+  trimHeap(): void;
   cpuid(leaf: number, subleaf: number): Uint32Array;
   /** Calls back while `fd` is readable, until the returned function is called. */
   watch(fd: number, readable: () => void): () => void;
-  /** Takes triples of start, end and keep-zeros; gives the pairs stored, or a negative errno. */
-  drain(pid: number, memory: number, file: number, ranges: BigUint64Array): BigUint64Array | number;
+  /**
+   * Takes triples of start, end and keep-zeros, and copies in the background. The result waits for
+   * that, or cancels it, and gives the pairs that were stored, or a negative errno.
+   */
+  startDrain(
+    pid: number,
+    memory: number,
+    file: number,
+    ranges: BigUint64Array,
+  ): (cancel?: boolean) => BigUint64Array | number;
 }
 
 export const native = createRequire(import.meta.url)(INSTALLATION.addon) as Addon;

@@ -4,7 +4,7 @@ import { C, STRUCT, SYS } from '../generated/abi.js';
 import { Fd, readAt } from './fd.js';
 import { isEnabled } from './features.js';
 import { native, trySyscall } from './native.js';
-import { pieces, type Range } from './ranges.js';
+import { byStart, pieces, subtract, type Range } from './ranges.js';
 import { pack, readField, writeField, type Values } from './struct.js';
 import { PAGE_SIZE } from './x86-64.js';
 
@@ -18,10 +18,13 @@ export type ScanQuery = Values<keyof typeof STRUCT.pm_scan_arg.fields>;
 export const IN_MEMORY = C.PAGE_IS_PRESENT | C.PAGE_IS_SWAPPED;
 
 const RUNS_PER_CALL = 4096;
+const LARGE = 1n << 24n;
 const ENTRY_SIZE = 8;
 const BYTES_PER_READ = 64n * 1024n * PAGE_SIZE;
 /** Bits in the upper half of a pagemap entry. */
 const ENTRY_BITS = { present: 1 << 31, swapped: 1 << 30, file: 1 << 29, guard: 1 << 26 };
+
+const vector = Buffer.allocUnsafeSlow(RUNS_PER_CALL * STRUCT.page_region.size);
 
 export class Pagemap implements Disposable {
   private readonly file: Fd;
@@ -40,8 +43,7 @@ export class Pagemap implements Disposable {
   scan(range: Range, query: ScanQuery): PageRun[] {
     const { size, fields } = STRUCT.pm_scan_arg;
     const region = STRUCT.page_region;
-    const vector = Buffer.allocUnsafe(RUNS_PER_CALL * region.size);
-    const where = { ...range, size, vec: native.addressOf(vector), vec_len: RUNS_PER_CALL };
+    const where = { end: range.end, size, vec: native.addressOf(vector), vec_len: RUNS_PER_CALL };
     const request = pack(STRUCT.pm_scan_arg, { ...query, ...where });
     const runs: PageRun[] = [];
     for (let start = range.start; start < range.end;) {
@@ -62,18 +64,23 @@ export class Pagemap implements Disposable {
     return runs;
   }
 
-  /** The pages that are the process's own, present or swapped, and its guard regions. */
-  privatePages(ranges: readonly Range[]): PageRun[] {
+  /**
+   * The pages that are the process's own, present or swapped, and its guard regions. Telling a
+   * file's pages apart doubles the time, so large `anonymous` ranges are scanned without that.
+   */
+  privatePages(ranges: readonly Range[], anonymous: readonly Range[]): PageRun[] {
     if (!this.canScan()) return ranges.flatMap((range) => this.readEntries(range));
-    const notOwn = C.PAGE_IS_FILE | C.PAGE_IS_PFNZERO;
-    const query = {
-      category_inverted: notOwn,
-      category_mask: notOwn,
-      category_anyof_mask: IN_MEMORY,
-      return_mask: this.canScan(C.PAGE_IS_GUARD) ? C.PAGE_IS_GUARD : 0,
+    const return_mask = this.canScan(C.PAGE_IS_GUARD) ? C.PAGE_IS_GUARD : 0;
+    const scanWithout = (kinds: number) => (range: Range) => {
+      const query = { category_inverted: kinds, category_mask: kinds, return_mask };
+      return this.scan(range, { ...query, category_anyof_mask: IN_MEMORY });
     };
-    const [first, last] = [ranges[0], ranges.at(-1)];
-    return first && last ? this.scan({ start: first.start, end: last.end }, query) : [];
+    const whole = { start: ranges[0]?.start ?? 0n, end: ranges.at(-1)?.end ?? 0n };
+    const large = anonymous.filter(({ start, end }) => end - start >= LARGE);
+    return [
+      ...large.flatMap(scanWithout(C.PAGE_IS_PFNZERO)),
+      ...subtract([whole], large).flatMap(scanWithout(C.PAGE_IS_PFNZERO | C.PAGE_IS_FILE)),
+    ].sort(byStart);
   }
 
   private ask(request: Buffer): number {

@@ -3,7 +3,13 @@ import { ForkuError, systemError } from '../errors.js';
 import { C, STRUCT, SYS } from '../generated/abi.js';
 import { native, trySyscall, type Word } from './native.js';
 import { pack, uint64, unpack } from './struct.js';
-import { SIGSET_SIZE, trimXsave, unpackRegisters, type Registers } from './x86-64.js';
+import {
+  registerWords,
+  SIGSET_SIZE,
+  trimXsave,
+  unpackRegisters,
+  type Registers,
+} from './x86-64.js';
 
 export type Stop =
   | { kind: 'gone' }
@@ -15,6 +21,7 @@ export type Stop =
 const STOPPED = 0x7f;
 const SYSCALL_TRAP = C.SIGTRAP | 0x80;
 const SIGNALS_PER_PEEK = 32;
+const word = new BigUint64Array(new ArrayBuffer(8));
 const xsaveBuffer = Buffer.alloc(64 * 1024);
 
 function decodeStop(status: number): Stop {
@@ -85,8 +92,13 @@ export class Tracee {
     return unpackRegisters(bytes);
   }
 
-  setRegisters(registers: Registers): void {
-    this.request(C.PTRACE_SETREGS, 0, pack(STRUCT.user_regs_struct, registers));
+  getRegister(name: keyof Registers): bigint {
+    return this.readWord(C.PTRACE_PEEKUSR, STRUCT.user_regs_struct.fields[name].offset);
+  }
+
+  setRegisters(registers: Registers | BigUint64Array): void {
+    const words = registers instanceof BigUint64Array ? registers : registerWords(registers);
+    this.request(C.PTRACE_SETREGS, 0, words);
   }
 
   getXsave(): Uint8Array {
@@ -144,8 +156,7 @@ export class Tracee {
   }
 
   private readWord(request: number, address: number): bigint {
-    const word = Buffer.allocUnsafe(8);
     this.request(request, address, word);
-    return word.readBigUInt64LE();
+    return word[0] ?? 0n;
   }
 }

@@ -54,8 +54,13 @@ export function intersect<T extends Range>(ranges: readonly T[], windows: readon
 export function subtract<T extends Range>(ranges: readonly T[], holes: readonly Range[]): T[] {
   const parts: T[] = [];
   for (const range of ranges) {
+    const within = slice(holes, range);
+    if (within.length === 0) {
+      parts.push(range);
+      continue;
+    }
     let start = range.start;
-    for (const hole of [...slice(holes, range), { start: range.end, end: range.end }]) {
+    for (const hole of [...within, { start: range.end, end: range.end }]) {
       if (start < hole.start) parts.push(clip(range, { start, end: hole.start }));
       start = hole.end;
     }

@@ -25,6 +25,7 @@ export function writeField(
 ): void {
   const { offset, size } = field;
   if (value instanceof Uint8Array) buffer.set(value.subarray(0, size), offset);
+  else if (typeof value === 'number' && size === 4) buffer.writeInt32LE(value | 0, offset);
   else if (size === 8) buffer.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)), offset);
   else buffer.writeUIntLE(Number(BigInt.asUintN(size * 8, BigInt(value))), offset, size);
 }

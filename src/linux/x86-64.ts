@@ -21,6 +21,20 @@ export function pageAlign(size: bigint): bigint {
   return (size + PAGE_SIZE - 1n) & -PAGE_SIZE;
 }
 
+const REGISTER_NAMES = Object.keys(STRUCT.user_regs_struct.fields) as (keyof Registers)[];
+
+/** Where a register is in the array that `registerWords` gives. */
+export function registerIndex(name: keyof Registers): number {
+  return STRUCT.user_regs_struct.fields[name].offset / 8;
+}
+
+/** A struct user_regs_struct. */
+export function registerWords(registers: Registers): BigUint64Array {
+  const words = new BigUint64Array(REGISTER_NAMES.length);
+  for (const name of REGISTER_NAMES) words[registerIndex(name)] = registers[name];
+  return words;
+}
+
 export function unpackRegisters(bytes: Uint8Array): Registers {
   return unpack(STRUCT.user_regs_struct, bytes);
 }

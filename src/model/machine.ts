@@ -1,15 +1,13 @@
 // This machine, as far as a snapshot depends on it.
 import { release } from 'node:os';
 import type { Machine } from '../generated/proto.js';
-import { isKernelArea, parseMaps, type Area } from '../linux/maps.js';
+import { isKernelArea, readMaps, type Area } from '../linux/maps.js';
 import { Memory } from '../linux/memory.js';
 import { readProc } from '../linux/procfs.js';
 import { xsaveComponents } from '../linux/x86-64.js';
 
 /** The vDSO and its data pages. Every process on this kernel has them in the same arrangement. */
-export const KERNEL_AREAS: readonly Area[] = parseMaps(readProc('/proc/self/maps')).filter(
-  isKernelArea,
-);
+export const KERNEL_AREAS: readonly Area[] = readMaps('self').filter(isKernelArea);
 
 export const OWN_VDSO = KERNEL_AREAS.find((area) => area.path === '[vdso]');
 

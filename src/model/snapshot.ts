@@ -1,9 +1,12 @@
 // A snapshot in memory: its state, and the descriptors that keep its pages and files alive.
+import { isDeepStrictEqual } from 'node:util';
 import { required } from '../errors.js';
 import type { Extent, Process, SnapshotState } from '../generated/proto.js';
 import { closeFd, Fd } from '../linux/fd.js';
 import { sizeOf } from '../linux/ranges.js';
 import type { Budget } from './budget.js';
+import { unflatten } from './extents.js';
+import { thisMachine } from './machine.js';
 import { Layer, occupied } from './template.js';
 import type { HeldFile, SnapshotParts } from './writer.js';
 
@@ -52,6 +55,11 @@ export class Snapshot {
   /** With `base`, later snapshots may share this one's pages, and it shares those layers'. */
   constructor(parts: SnapshotParts, budget: Budget, base?: readonly Layer[]) {
     this.state = parts.state;
+    parts.pages.forEach((pages, index) => {
+      required(this.state.processes[index], 'process').pages = unflatten(pages);
+    });
+    // Thousands of snapshots would each hold the same vDSO.
+    if (isDeepStrictEqual(this.state.machine, thisMachine())) this.state.machine = thisMachine();
     this.held = parts.held.map(share);
     const own = new Layer(new Fd(parts.layer), base !== undefined, budget);
     const extents = extentsOf(this.state);

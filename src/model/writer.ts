@@ -6,10 +6,11 @@ import type { Extent, SnapshotState } from '../generated/proto.js';
 import { closeFd, type Fd } from '../linux/fd.js';
 import type { Memory } from '../linux/memory.js';
 import { native, syscall, trySyscall } from '../linux/native.js';
-import { byStart, sizeOf, type Range } from '../linux/ranges.js';
+import { sizeOf, type Range } from '../linux/ranges.js';
 import { uint64 } from '../linux/struct.js';
 import { pageAlign } from '../linux/x86-64.js';
 import type { Budget } from './budget.js';
+import { flatten } from './extents.js';
 import { createLayerFile, OBJECT_BASE } from './template.js';
 
 export interface HeldFile {
@@ -20,7 +21,9 @@ export interface HeldFile {
 
 /** A finished snapshot as plain data. Whoever has it owns its descriptors. */
 export interface SnapshotParts {
+  /** Without its processes' pages, which are in `pages`. */
   state: SnapshotState;
+  pages: BigUint64Array[];
   layer: number;
   held: HeldFile[];
 }
@@ -71,21 +74,24 @@ export class SnapshotWriter implements Disposable {
     return this.held.push({ fd, key }) - 1;
   }
 
-  /** Stores the non-zero pages among `ranges`. */
-  storePages(memory: Memory, ranges: readonly PageRange[]): Extent[] {
+  /** Starts to store the non-zero pages among `ranges`. Disposal stops that. */
+  storePages(memory: Memory, ranges: readonly PageRange[]): { finish(): Extent[] } & Disposable {
     const most = sizeOf(ranges);
-    if (most === 0n) return [];
     this.charge(most);
     const words = new BigUint64Array(ranges.length * 3);
     ranges.forEach((r, index) => words.set([r.start, r.end, r.keepZeros ? 1n : 0n], index * 3));
-    const stored = native.drain(memory.pid, memory.file.number, this.layer.number, words);
-    if (typeof stored === 'number') throw systemError('cannot copy its memory', -stored);
-    const extents = Array.from({ length: stored.length / 2 }, (_, index): Extent => {
-      const [start, end] = [stored[2 * index] ?? 0n, stored[2 * index + 1] ?? 0n];
-      return { start, end, layer: this.index, offset: start };
-    });
-    this.charge(sizeOf(extents) - most);
-    return extents.sort(byStart);
+    const end = native.startDrain(memory.pid, memory.file.number, this.layer.number, words);
+    const finish = (): Extent[] => {
+      const stored = end();
+      if (typeof stored === 'number') throw systemError('cannot copy its memory', -stored);
+      const extents = Array.from({ length: stored.length / 2 }, (_, index): Extent => {
+        const [start, end] = [stored[2 * index] ?? 0n, stored[2 * index + 1] ?? 0n];
+        return { start, end, layer: this.index, offset: start };
+      });
+      this.charge(sizeOf(extents) - most);
+      return extents;
+    };
+    return { finish, [Symbol.dispose]: () => void end(true) };
   }
 
   /** Makes room for parts of a nameless file. */
@@ -115,7 +121,8 @@ export class SnapshotWriter implements Disposable {
   /** Passes on all that was collected, and the charge for it. */
   finish(state: SnapshotState): SnapshotParts {
     this.cleanup.cancel();
-    return { state, layer: this.layer.release(), held: this.held };
+    const pages = state.processes.map((process) => flatten(process.pages.splice(0)));
+    return { state, pages, layer: this.layer.release(), held: this.held };
   }
 
   [Symbol.dispose](): void {

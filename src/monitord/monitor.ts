@@ -2,6 +2,7 @@
 import { rmSync, symlinkSync } from 'node:fs';
 import { totalmem } from 'node:os';
 import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
 import { attempt, ForkuError } from '../errors.js';
 import { INSTALLATION } from '../installation.js';
@@ -47,6 +48,7 @@ class Monitor {
   }
 
   async show(): Promise<void> {
+    await this.service.warmUp();
     const { execu } = INSTALLATION;
     const interpreter = FITS_SHEBANG.test(execu)
       ? execu
@@ -89,6 +91,10 @@ class Monitor {
 
 /** Resolves once the monitor serves. It then runs until it is told to stop. */
 export async function startMonitor(options: MonitorOptions): Promise<string> {
+  // Most of our code runs once for each request, too seldom for V8 to compile it unasked.
+  setFlagsFromString('--always-sparkplug');
+  // Left to grow, each thread's young generation alone would keep 48 MiB.
+  setFlagsFromString('--semi-space-growth-factor=1');
   const log = await createLog();
   const directory = await prepareMountPoint(options.directory, log);
   const budget = new Budget(options.maxMemory ?? BigInt(totalmem()) / 2n);

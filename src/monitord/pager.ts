@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process';
 import type { Logger } from 'pino';
 import { C } from '../generated/abi.js';
 import { INSTALLATION } from '../installation.js';
+import { ignoreChildStops } from '../linux/child-signal.js';
 import { pollFd, type Fd } from '../linux/fd.js';
 import { socketPair } from '../linux/socket.js';
 
@@ -26,6 +27,7 @@ export class Pager {
       this.log.error({ status, signal }, 'the pager has died, and its copies with it');
     });
     child.unref();
+    ignoreChildStops();
     return this.control.number;
   }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { Logger } from 'pino';
 import { ForkuError } from '../errors.js';
 import { launch, type Launcher } from '../execu/launch.js';
+import { isFaultArmed } from '../faults.js';
 import type { CaptureRequest } from '../forku/capture.js';
 import { C, SYS } from '../generated/abi.js';
 import type { RestoreOptions, SnapshotRef, Summary } from '../generated/proto.js';
@@ -16,6 +17,7 @@ import { leaseFor } from './lease.js';
 import { Pager } from './pager.js';
 import { PlanCache } from './plans.js';
 import { Registry } from './registry.js';
+import { rehearse } from './rehearsal.js';
 import { Trackers } from './trackers.js';
 import { Workers } from './workers.js';
 
@@ -59,6 +61,12 @@ export class Service {
     this.workers = new Workers(budget);
     this.trackers = new Trackers(budget);
     this.pager = new Pager(log);
+  }
+
+  /** Has the first real capture and restore find the code compiled, and the pager running. */
+  async warmUp(): Promise<void> {
+    this.pager.socket();
+    if (!isFaultArmed()) await rehearse(this.workers, this.budget).catch(() => undefined);
   }
 
   pathOf({ pid, name }: SnapshotRef): string {
@@ -139,7 +147,8 @@ export class Service {
       pager: () => this.pager.socket(),
       lease: lease?.number,
     });
-    this.log.debug({ foster: launcher.pid }, `launched ${this.pathOf(ref)}`);
+    this.workers.noteActivity();
+    this.log.debug({ foster: launcher.pid, snapshot: ref }, 'launched');
   }
 
   remove(ref: SnapshotRef): Promise<void> {

@@ -1,11 +1,13 @@
 // The processes whose writes are tracked, and the snapshot that the next of each builds on.
 import { attempt } from '../errors.js';
 import type { CaptureResult } from '../forku/capture.js';
+import { neededFlags } from '../forku/memory.js';
 import type { TrackingRequest } from '../forku/tracking.js';
 import { Fd } from '../linux/fd.js';
 import { native } from '../linux/native.js';
 import { hasExited, openPidfd } from '../linux/pidfd.js';
 import type { Budget } from '../model/budget.js';
+import { flatten } from '../model/extents.js';
 import { Snapshot } from '../model/snapshot.js';
 
 /** A longer chain starts afresh: each layer costs every copy a descriptor in the pager. */
@@ -40,7 +42,11 @@ export class Trackers {
     tracker.latest = undefined;
     tracker.capturing = true;
     try {
-      const baseline = base && { pages: base.process.pages, layers: base.layers.length };
+      const baseline = base && {
+        pages: flatten(base.process.pages),
+        layers: base.layers.length,
+        neededFlags: neededFlags(base.process),
+      };
       const { parts, tracked } = await run({ userfault: tracker.userfault?.number, baseline });
       const snapshot = new Snapshot(parts, this.budget, base?.layers ?? (tracked ? [] : undefined));
       if (tracked) this.advance(tracker, snapshot, tracked.userfault);

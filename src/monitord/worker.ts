@@ -4,6 +4,7 @@ import { ForkuError, type ErrorData } from '../errors.js';
 import { reapDoppelgangers } from '../forku/doppelganger.js';
 import { Tracee } from '../linux/ptrace.js';
 import { Budget } from '../model/budget.js';
+import { releaseGarbage } from './garbage.js';
 import { JOBS, type JobContext, type JobName } from './jobs.js';
 
 export type WorkerMessage =
@@ -20,7 +21,9 @@ const context: JobContext = {
   answerEarly: () => post({ kind: 'answer-early' }),
 };
 
-parentPort?.on('message', ({ name, input }: { name: JobName; input: never }) => {
+parentPort?.on('message', (order: { name: JobName; input: never } | 'rest') => {
+  if (order === 'rest') return releaseGarbage();
+  const { name, input } = order;
   try {
     post({ kind: 'done', output: JOBS[name](input, context) });
   } catch (error) {

@@ -4,13 +4,14 @@ import { attempt, ForkuError } from '../errors.js';
 import { native } from '../linux/native.js';
 import { listNumbers, tryReadProc } from '../linux/procfs.js';
 import type { Budget } from '../model/budget.js';
+import { releaseGarbage } from './garbage.js';
 import type { JobInput, JobName, JobOutput } from './jobs.js';
 import type { WorkerMessage } from './worker.js';
 
 const MAX_WORKERS = 8;
 /** How long a job waits for a busy worker before it is worth starting another. */
 const PATIENCE_MILLIS = 50;
-const SPARE_LIFETIME_MILLIS = 5000;
+const IDLE_MILLIS = 2000;
 const REAP_MILLIS = 100;
 
 interface Job {
@@ -39,7 +40,7 @@ export class Workers {
   /** The end of the line for each process: only one tracer can have it at a time. */
   private readonly lines = new Map<number, Promise<unknown>>();
   private growth: NodeJS.Timeout | undefined;
-  private readonly shrinking = setTimeout(() => this.shrink(), SPARE_LIFETIME_MILLIS).unref();
+  private readonly shrinking = setTimeout(() => this.shrink(), IDLE_MILLIS).unref();
 
   constructor(private readonly budget: Budget) {
     this.start();
@@ -63,6 +64,11 @@ export class Workers {
     this.lines.set(pid, end);
     void end.then(() => this.lines.get(pid) === end && this.lines.delete(pid));
     return result;
+  }
+
+  /** Puts off giving up spare workers and memory, which takes a moment. */
+  noteActivity(): void {
+    this.shrinking.refresh();
   }
 
   /** Resolves once no process is being traced. */
@@ -111,12 +117,14 @@ export class Workers {
       this.running.delete(worker);
       this.idle.push(worker);
       this.idle.sort((a, b) => a.threadId - b.threadId); // the oldest has the warmest code
-      this.shrinking.refresh();
+      this.noteActivity();
       this.dispatch();
     }
   }
 
   private shrink(): void {
     for (const worker of this.idle.splice(1)) void worker.terminate();
+    this.idle[0]?.postMessage('rest');
+    releaseGarbage();
   }
 }

@@ -20,10 +20,14 @@ export function chooseArena(...spaces: readonly (readonly Range[])[]): bigint {
   throw new ForkuError('UNSUPPORTED', 'the address space has no room for the restore code');
 }
 
+export function isPlan(address: bigint, memory: Memory): boolean {
+  return (address - FIRST) % STRIDE === 0n && memory.readWord(address) === PARASITE.magic;
+}
+
 /** What an earlier restore has left among `mappings`. */
 export function findResidue(mappings: readonly Range[], memory: Memory): Range[] {
   return mappings.flatMap(({ start }) => {
-    if ((start - FIRST) % STRIDE !== 0n || memory.readWord(start) !== PARASITE.magic) return [];
+    if (start >= LAST || !isPlan(start, memory)) return [];
     const field = C.PLAN_CODE_SIZE + STRUCT.plan_header.fields.transient.offset;
     return [{ start, end: memory.readWord(start + BigInt(field)) ?? start }];
   });

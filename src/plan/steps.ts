@@ -84,9 +84,13 @@ export class Steps {
     this.add(C.PLAN_OP_BRANCH, [a, b, first - this.steps.length]);
   }
 
+  append(list: Steps): void {
+    for (const step of list.steps) this.steps.push(step);
+  }
+
   static join(...lists: readonly Steps[]): Steps {
     const joined = new Steps();
-    for (const list of lists) for (const step of list.steps) joined.steps.push(step);
+    for (const list of lists) joined.append(list);
     return joined;
   }
 }

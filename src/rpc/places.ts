@@ -1,5 +1,4 @@
 // Where monitors put their sockets.
-import { createHash } from 'node:crypto';
 import { lstatSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { ForkuError } from '../errors.js';
@@ -24,8 +23,14 @@ export function runtimeDirectory(): string {
   );
 }
 
+const FNV_BASIS = 0xcbf29ce484222325n;
+const FNV_PRIME = 0x100000001b3n;
+
 /** The path, in the runtime directory, of a file that belongs to the monitor of `mount`. */
 export function runtimeFile(mount: string, extension: 'sock' | 'log' | 'execu'): string {
-  const name = createHash('sha256').update(mount).digest('hex').slice(0, 16);
+  // The launcher works this name out too.
+  let name = FNV_BASIS;
+  for (const byte of Buffer.from(mount))
+    name = BigInt.asUintN(64, (name ^ BigInt(byte)) * FNV_PRIME);
   return join(runtimeDirectory(), `${name}.${extension}`);
 }

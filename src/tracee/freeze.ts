@@ -34,6 +34,9 @@ export interface FrozenThread {
 /** Told, repeatedly, of a thread that is slow to stop. */
 export type SlowThread = (task: string) => void;
 
+/** Says whether a slow thread is itself waiting for the tree to answer the request at hand. */
+export type IsRequester = (task: string) => boolean;
+
 export class Frozen implements Disposable {
   /** The main thread first. */
   readonly threads: FrozenThread[] = [];

@@ -3,12 +3,13 @@ import { Cleanup } from '../cleanup.js';
 import { ForkuError } from '../errors.js';
 import { C } from '../generated/abi.js';
 import type { Fd } from '../linux/fd.js';
-import { isKernelArea, parseMaps, type Area } from '../linux/maps.js';
+import type { Area } from '../linux/maps.js';
 import { Memory } from '../linux/memory.js';
-import { Fields, readProc } from '../linux/procfs.js';
-import { rangeAt, type Range } from '../linux/ranges.js';
+import { Fields } from '../linux/procfs.js';
+import { rangeAt } from '../linux/ranges.js';
 import { sleep } from '../linux/time.js';
-import { findResidue } from '../plan/arena.js';
+import { PAGE_SIZE } from '../linux/x86-64.js';
+import { isPlan } from '../plan/arena.js';
 import { Frozen, Unsettled, type FrozenThread, type SlowThread } from './freeze.js';
 import { findSleepers, settle, type Sleeper } from './interrupted.js';
 import { Remote } from './remote.js';
@@ -39,6 +40,8 @@ function admit(thread: FrozenThread): void {
 }
 
 export interface HoldHooks {
+  /** Where the vDSO was a moment ago, which spares reading the maps during the pause. */
+  vdso?: Area;
   slow?: SlowThread;
   /** Runs once all threads have stopped, and may move them on to a better place. */
   frozen?: (frozen: Frozen) => void;
@@ -50,10 +53,6 @@ export class Hold implements Disposable {
   readonly since: number;
   readonly frozen: Frozen;
   readonly memory: Memory;
-  /** The mappings, before any of ours. */
-  readonly areas: Area[];
-  /** What an earlier restore has left among them. */
-  readonly residue: Range[];
   readonly stub: Stub;
   private readonly cleanup = new Cleanup();
 
@@ -72,21 +71,15 @@ export class Hold implements Disposable {
       }
       hooks.frozen?.(this.frozen);
       this.frozen.threads.forEach(admit);
-      this.areas = parseMaps(readProc(`/proc/${pid}/maps`));
-      this.residue = findResidue(this.areas, this.memory);
-      this.stub = this.cleanup.use(Stub.install(this.memory, this.areas));
-      for (const { registers } of this.frozen.threads) {
-        const inOurCode = [this.residue, [this.stub.range]].some((r) => rangeAt(r, registers.rip));
+      this.stub = this.cleanup.use(Stub.install(this.memory, hooks.vdso));
+      for (const { rip } of this.frozen.threads.map(({ registers }) => registers)) {
+        const inOurCode = isPlan(rip & -PAGE_SIZE, this.memory) || rangeAt([this.stub.range], rip);
         if (inOurCode) throw new Unsettled('it is still being restored');
       }
     } catch (error) {
       this[Symbol.dispose]();
       throw error;
     }
-  }
-
-  get kernelAreas(): Area[] {
-    return this.areas.filter(isKernelArea);
   }
 
   enter(thread: FrozenThread = this.frozen.main): Remote {

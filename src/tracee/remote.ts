@@ -9,6 +9,8 @@ import {
   ARGUMENT_REGISTERS,
   NO_CALL,
   PAGE_SIZE,
+  registerIndex,
+  registerWords,
   type Registers,
 } from '../linux/x86-64.js';
 import type { FrozenThread } from './freeze.js';
@@ -16,6 +18,9 @@ import type { Stub, StubEntry } from './stub.js';
 
 const WAIT_MICROS = 1_000_000;
 const MAX_ERRNO = 4095n;
+const ARGUMENTS = ARGUMENT_REGISTERS.map(registerIndex);
+const [RIP, RAX] = [registerIndex('rip'), registerIndex('rax')];
+const [RBX, RBP, R12] = [registerIndex('rbx'), registerIndex('rbp'), registerIndex('r12')];
 
 export type RemoteArgument = number | bigint;
 
@@ -41,14 +46,17 @@ export function stepToSyscall(tracee: Tracee): Tracee | undefined {
 export abstract class Caller {
   /** What the stub cleans up if we die: see stub.S. */
   protected readonly owned = { rbx: 0n, rbp: 0n, r12: 0n };
+  private readonly words: BigUint64Array;
 
   constructor(
     readonly tracee: Tracee,
     readonly memory: Memory,
     protected readonly stub: Stub,
-    protected readonly base: Registers,
+    base: Registers,
     private readonly entry: StubEntry,
-  ) {}
+  ) {
+    this.words = registerWords({ ...base, orig_rax: NO_CALL });
+  }
 
   /** A page of the tracee's memory for results. */
   abstract scratch(): bigint;
@@ -69,21 +77,23 @@ export abstract class Caller {
     return this.memory.read(out, size);
   }
 
-  protected setRegisters(changes: Partial<Registers>): void {
-    this.tracee.setRegisters({ ...this.base, ...this.owned, orig_rax: NO_CALL, ...changes });
-  }
-
-  protected prepare(entry: StubEntry, number: number, args: readonly RemoteArgument[]): void {
-    const changes: Partial<Registers> = { rip: this.stub.address(entry), rax: BigInt(number) };
-    ARGUMENT_REGISTERS.forEach((name, index) => (changes[name] = BigInt(args[index] ?? 0)));
-    this.setRegisters(changes);
+  /** Points the thread at `rip`, with a call's number and arguments in their registers. */
+  protected aim(rip: bigint, number = 0, args: readonly RemoteArgument[] = []): void {
+    const { words, owned } = this;
+    words[RIP] = rip;
+    words[RAX] = BigInt(number);
+    words[RBX] = owned.rbx;
+    words[RBP] = owned.rbp;
+    words[R12] = owned.r12;
+    ARGUMENTS.forEach((register, index) => (words[register] = BigInt(args[index] ?? 0)));
+    this.tracee.setRegisters(words);
   }
 
   protected issue(entry: StubEntry, number: number, args: readonly RemoteArgument[]) {
-    this.prepare(entry, number, args);
+    this.aim(this.stub.address(entry), number, args);
     stepToSyscall(this.tracee);
     const child = stepToSyscall(this.tracee);
-    return { result: BigInt.asIntN(64, this.tracee.getRegisters().rax), child };
+    return { result: BigInt.asIntN(64, this.tracee.getRegister('rax')), child };
   }
 }
 
@@ -106,7 +116,7 @@ export class Remote extends Caller implements Disposable {
     // In this order, the thread can find its way back from any point at which we die.
     this.signalMask = this.tracee.getSignalMask();
     stub.setWayBack(thread.registers, this.signalMask);
-    this.setRegisters({ rip: stub.address('leave') });
+    this.aim(stub.address('leave'));
     this.tracee.setSignalMask(ALL_SIGNALS);
   }
 
@@ -140,7 +150,7 @@ export class Remote extends Caller implements Disposable {
 
   /** Points the thread at `rip`, with two arguments, without running it. */
   jump(rip: bigint, rdi: bigint, rsi = 0n): void {
-    this.setRegisters({ rip, rdi, rsi });
+    this.aim(rip, 0, [rdi, rsi]);
   }
 
   /** The thread is not going back to the program. */
@@ -156,7 +166,7 @@ export class Remote extends Caller implements Disposable {
       this.reap();
       if (this.owned.rbp) this.tryCall(SYS.munmap, this.owned.rbx, this.owned.rbp);
       this.owned.rbp = 0n;
-      this.setRegisters({ rip: this.stub.address('leave') });
+      this.aim(this.stub.address('leave'));
       this.tracee.setSignalMask(this.signalMask);
       // With the call number back in place, the kernel restarts the call as if nothing had happened.
       this.tracee.setRegisters(this.thread.registers);

@@ -2,11 +2,12 @@
 import { ForkuError } from '../errors.js';
 import { C, STRUCT } from '../generated/abi.js';
 import { readElf } from '../linux/elf.js';
-import type { Area } from '../linux/maps.js';
+import { readMaps, type Area } from '../linux/maps.js';
 import type { Memory } from '../linux/memory.js';
 import type { Range } from '../linux/ranges.js';
 import { pack, uint64 } from '../linux/struct.js';
 import { PAGE_SIZE, pageAlign, rewound, type Registers } from '../linux/x86-64.js';
+import { thisMachine } from '../model/machine.js';
 import { PARASITE, PARASITE_CODE } from '../plan/parasite.js';
 
 const CODE = PARASITE_CODE.subarray(Number(PARASITE.stub), Number(PARASITE.stub_end));
@@ -32,6 +33,19 @@ function spareBytes(area: Area, areas: readonly Area[], memory: Memory): Range |
   return fits ? { start: area.end - SIZE, end: area.end } : undefined;
 }
 
+/** The vDSO comes first: no snapshot stores it. */
+function* candidates(memory: Memory, vdso: Area | undefined): Generator<Range | undefined> {
+  const start = thisMachine().vdso.subarray(0, Number(PAGE_SIZE));
+  if (vdso && memory.tryRead(vdso.start, start.length)?.equals(start))
+    yield spareBytes(vdso, [], memory);
+  const areas = readMaps(memory.pid);
+  const code = areas.filter((area) => area.protection & C.PROT_EXEC && !area.shared);
+  for (const area of code.filter(({ path }) => path === '[vdso]'))
+    yield spareBytes(area, areas, memory);
+  for (const area of code.filter(({ inode }) => inode !== '0'))
+    yield spareBytes(area, areas, memory);
+}
+
 export class Stub implements Disposable {
   private constructor(
     private readonly memory: Memory,
@@ -39,12 +53,9 @@ export class Stub implements Disposable {
     private readonly original: Buffer,
   ) {}
 
-  /** The vDSO is tried first: no snapshot stores it. `areas` are the frozen process's mappings. */
-  static install(memory: Memory, areas: readonly Area[]): Stub {
-    const code = areas.filter((area) => area.protection & C.PROT_EXEC && !area.shared);
-    const vdso = code.filter((area) => area.path === '[vdso]');
-    for (const area of [...vdso, ...code.filter((area) => area.inode !== '0')]) {
-      const range = spareBytes(area, areas, memory);
+  /** The process must be frozen. */
+  static install(memory: Memory, vdso?: Area): Stub {
+    for (const range of candidates(memory, vdso)) {
       const original = range && memory.tryRead(range.start, CODE.length);
       if (original && memory.tryWrite(range.start, CODE)) return new Stub(memory, range, original);
     }

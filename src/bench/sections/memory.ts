@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises';
 import type { Bench, Section } from '../bench.js';
 import type { Live } from '../live.js';
 import { MIB, pssMiB, rssMiB } from '../memory-use.js';
@@ -7,6 +8,7 @@ import { checkAnswer } from '../timer.js';
 import { scientific } from '../workloads.js';
 
 const COPIES = 100;
+const IDLE_MILLIS = 3000;
 const COLUMN = 'memory';
 const COPY_ROW = `PSS of each of ${COPIES} live copies`;
 const MONITOR_ROW = 'RSS of the idle monitor, afterwards';
@@ -32,6 +34,7 @@ async function measure(bench: Bench): Promise<void> {
   }
   const sizes = copies.map((copy) => pssMiB(copy.pid));
   record(COPY_ROW, sizes);
+  await setTimeout(IDLE_MILLIS);
   // The monitor does not map its templates, so its RSS is what it needs beside them.
   record(MONITOR_ROW, [rssMiB(monitor.pid)]);
 }

@@ -76,7 +76,7 @@ function restoreTable(restoration: Restoration): void {
     placing.add(C.PLAN_OP_PLACE, args, `cannot set descriptor ${descriptor.number}`);
   }
   for (const { number } of closed) placing.attempt(SYS.close, [number]);
-  for (const step of rebuild.late.steps) placing.steps.push(step);
+  placing.append(rebuild.late);
 }
 
 export const descriptors: StateKind = { observe: surveyDescriptors, restore: restoreTable };
