@@ -9,7 +9,7 @@ packages_for() {
     echo git clang-format shellcheck mypy pyflakes3 zsh procps util-linux \
       python3-numpy python3-pandas python3-scipy python3-sklearn \
       default-jdk-headless golang-go ruby redis-server sqlite3 \
-      gdb zstd crun pkg-config protobuf-compiler python3-protobuf \
+      gdb time zstd crun pkg-config protobuf-compiler python3-protobuf \
       python3-pip python3-setuptools python3-wheel man-db
     ;;
   *) echo "unknown purpose: $1" >&2 && exit 2 ;;

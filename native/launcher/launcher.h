@@ -15,6 +15,8 @@ enum memory { MEMORY_DEFAULT, MEMORY_SHARE, MEMORY_COPY };
 
 struct options {
   const char *snapshot, *pidfile;
+  char **command; // for `forku run`: what to start, in place of a snapshot
+  bool job;       // for `forku run`: end when it does
   long foster, argument_count;
   enum memory memory;
   bool foster_fds, as_captured, same_pid, other_credentials;
@@ -27,6 +29,7 @@ struct location {
   int channel;
   long pid;
   const char *name;
+  long server; // the process that stands in for a monitor, if the snapshot is an image
 };
 
 // What the monitor answered. Strings are empty when absent.
@@ -48,12 +51,21 @@ long parse_number(const char *text);
 void join_path(char out[static PATH_MAX], const char *const parts[]);
 #define JOIN_PATH(out, ...) join_path(out, (const char *const[]){__VA_ARGS__, NULL})
 
+// execute.c: returns only a negative errno.
+long execute(char **argv);
+
+// image.c
+bool is_regular_file(const char *path);
+struct location serve_image(const char *path);
+void await_server(const struct location *location);
+
 // options.c
 void parse_options(struct options *options, char **argv);
 
 // locate.c
 struct location locate(const char *snapshot);
 int above_stdio(int fd);
+const char *cut_last(char *path);
 
 // rpc.c
 struct reply request_restore(const struct options *options, const struct location *location);

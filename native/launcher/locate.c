@@ -19,7 +19,7 @@ int above_stdio(int fd) {
 }
 
 // Cuts the last component off `path` and returns it; NULL if there is only one.
-static const char *cut_last(char *path) {
+const char *cut_last(char *path) {
   size_t at = text_length(path);
   while (at && path[at - 1] != '/')
     at--;
@@ -122,6 +122,8 @@ struct location locate(const char *snapshot) {
     result = (location = try_path(path)).channel;
   if (result == -ENOTCONN || result == -ECONNREFUSED)
     FAIL(0, "cannot restore ", snapshot, ": no monitor is running there; start forku monitor");
+  if (result < 0 && is_regular_file(snapshot))
+    return serve_image(snapshot);
   if (result == -ENOENT || result == -EINVAL)
     FAIL(0, "cannot restore ", snapshot, ": not a snapshot");
   if (result < 0)

@@ -2,9 +2,14 @@
 #include "launcher.h"
 #include "plan.h"
 
+#include <asm/signal.h>
 #include <linux/auxvec.h>
 #include <linux/fcntl.h>
 #include <linux/mman.h>
+#include <linux/prctl.h>
+
+#define EXIT_NOT_EXECUTABLE 126
+#define EXIT_NOT_FOUND 127
 
 static struct options options;
 
@@ -95,10 +100,29 @@ static _Noreturn void become_copy(uint64_t vdso) {
   __builtin_unreachable();
 }
 
+// A job starts in a PID namespace like the one that it will be restored into. That shows at once
+// whether it can be, and keeps everything that it starts in one place.
+static _Noreturn void start_command(void) {
+  uint64_t mask;
+  long pid = SYS(getpid);
+  SYS(rt_sigprocmask, SIG_BLOCK, 0, &mask, sizeof mask);
+  continue_as(pid, &pid);
+  pidfile_prepare(options.pidfile, pid);
+  pidfile_publish();
+  SYS(rt_sigprocmask, SIG_SETMASK, &mask, 0, sizeof mask);
+  long error = -execute(options.command);
+  COMPLAIN((int)error, "cannot run ", options.command[0]);
+  exit_with(error == ENOENT ? EXIT_NOT_FOUND : EXIT_NOT_EXECUTABLE);
+}
+
 _Noreturn void start(long *stack) {
   char **argv = (char **)(stack + 1);
   environ = argv + stack[0] + 1;
   parse_options(&options, argv);
+  if (options.job)
+    SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
+  if (options.command)
+    start_command();
   if (!options.foster) {
     check_inherited();
     become_copy(find_vdso());

@@ -7,7 +7,8 @@ static const char help[] =
     "Usage: execu [OPTION...] SNAPSHOT [ARG...]\n"
     "\n"
     "Become a running copy of SNAPSHOT, as exec would: same PID, terminal, job control\n"
-    "and exit status. Everything after SNAPSHOT belongs to the program.\n"
+    "and exit status. SNAPSHOT is a path in a monitor's tree, or an exported image.\n"
+    "Everything after it belongs to the program.\n"
     "\n"
     "Options:\n"
     "  --foster PID         restore into that running process instead, and return\n"
@@ -74,6 +75,10 @@ static void parse_option(struct options *options, char ***argv) {
     options->same_pid = true;
   else if (same_text(word, "--other-credentials"))
     options->other_credentials = true;
+  else if (same_text(word, "--job")) // this and --command are private to `forku run`
+    options->job = true;
+  else if (same_text(word, "--command"))
+    options->command = *argv;
   else if ((value = value_of("--foster", argv)))
     options->foster = number_of("--foster", value, 1);
   else if ((value = value_of("--memory", argv)))
@@ -99,6 +104,8 @@ void parse_options(struct options *options, char **argv) {
   if (!*argv)
     USAGE_ERROR("missing SNAPSHOT");
   options->snapshot = *argv;
+  if (options->command)
+    options->command = argv;
   while (*++argv)
     options->argument_count++;
 }

@@ -103,7 +103,8 @@ static const char *text_of(struct field field, char out[static MESSAGE_SIZE]) {
   return out;
 }
 
-static struct reply exchange(int channel, int fd) {
+static struct reply exchange(const struct location *location, int fd) {
+  int channel = location->channel;
   struct {
     struct cmsghdr header;
     int fd;
@@ -121,6 +122,7 @@ static struct reply exchange(int channel, int fd) {
   do
     length = SYS(recvmsg, channel, &packet, MSG_CMSG_CLOEXEC);
   while (length == -EINTR || length == -ECONNRESET);
+  await_server(location);
   if (length <= 0)
     FAIL((int)-length, "the monitor went away without an answer");
 
@@ -140,7 +142,7 @@ struct reply request_restore(const struct options *options, const struct locatio
   size_t call = begin_call(REQUEST_RESTORE, options, location);
   put_number(RESTORE_FOSTER, options->foster);
   end_field(call);
-  return exchange(location->channel, -1);
+  return exchange(location, -1);
 }
 
 struct reply request_launch(const struct options *options, const struct location *location,
@@ -148,5 +150,5 @@ struct reply request_launch(const struct options *options, const struct location
   size_t call = begin_call(REQUEST_LAUNCH, options, location);
   put_number(LAUNCH_ISOLATION, isolation);
   end_field(call);
-  return exchange(location->channel, userfault);
+  return exchange(location, userfault);
 }

@@ -68,9 +68,6 @@ export function launch(launcher: Launcher, source: LaunchSource): void {
   using pidfd = openPidfd(pid);
   const foster = { pid, status: Fields.read(`/proc/${pid}/status`), isolation: call.isolation };
   const terms = admit(process, options, foster);
-  if (!pager && options.memory === 'SHARE') {
-    throw new ForkuError('BAD_REQUEST', 'to share memory, forku import the image first', C.EINVAL);
-  }
   const canShare = (): boolean => userfault !== undefined && enablePaging(userfault);
   const traced = foster.status.number('TracerPid') !== 0;
   const { share, notice } = pager

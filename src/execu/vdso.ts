@@ -50,8 +50,8 @@ export function adaptVdso(process: Process, machine: Machine, destination: bigin
     const target = ours?.get(name);
     if (target === undefined) throw misfit(machine, `there is no ${name} here`);
     const jump = jumpTo(destination + BigInt(target));
-    const ends = [...theirs.values(), image.length].filter((other) => other > offset);
-    if (offset + jump.length > Math.min(...ends))
+    const ends = [...theirs.values()].filter((other) => other > offset);
+    if (offset + jump.length > Math.min(image.length, ...ends))
       throw misfit(machine, `${name} is too short to redirect`);
     image.set(jump, offset);
   }

@@ -1,8 +1,9 @@
 // The RPC's calls, in terms of the service.
 import { ForkuError } from '../errors.js';
 import type { Reply, Request, RestoreOptions, SnapshotRef } from '../generated/proto.js';
+import { sendDescriptors } from '../linux/rights.js';
 import { Codec, type Draft } from '../model/codec.js';
-import { RPC_VERSION } from '../rpc/wire.js';
+import { RPC_VERSION, sendReply, STATE } from '../rpc/wire.js';
 import type { Caller } from './rpc.js';
 import type { Service } from './service.js';
 
@@ -26,6 +27,17 @@ function named(ref: SnapshotRef | null): SnapshotRef {
 function withSnapshot(service: Service, ref: SnapshotRef, action: () => Answer | Promise<Answer>) {
   const promised = service.registry.find(ref) ? undefined : service.promisedFor(ref.pid);
   return promised ? promised.then(action) : action();
+}
+
+function open(service: Service, ref: SnapshotRef, id: number, { socket, onClose }: Caller): Answer {
+  const snapshot = service.registry.get(ref);
+  const retained = snapshot.retain();
+  onClose.push(() => retained[Symbol.dispose]());
+  const { state, layers, held } = snapshot.view;
+  const opened = { state: STATE.encode(state), layers: layers.length, held: held.length };
+  sendReply(socket.number, { id, opened });
+  sendDescriptors(socket.number, [...layers, ...held]);
+  return undefined;
 }
 
 export function perform(request: Request, caller: Caller, host: Host): Answer | Promise<Answer> {
@@ -77,6 +89,15 @@ export function perform(request: Request, caller: Caller, host: Host): Answer | 
         return undefined;
       });
     }
+    case 'open':
+      return withSnapshot(service, request.open, () =>
+        open(service, request.open, request.id, caller),
+      );
+    case 'import':
+      if (!caller.attached) throw new ForkuError('BAD_REQUEST', 'no image is attached to the call');
+      return service
+        .importImage(caller.attached, request.import.name)
+        .then((summary) => ({ captured: summary }));
     case undefined:
       throw new ForkuError('UNKNOWN_REQUEST', 'this monitor does not know that request');
   }

@@ -2,10 +2,16 @@
 import { attempt } from '../errors.js';
 import { restoreInto, type FosterRequest } from '../execu/foster.js';
 import { capture, type CaptureRequest } from '../forku/capture.js';
-import { SYS } from '../generated/abi.js';
+import { C, SYS } from '../generated/abi.js';
+import type { SnapshotRef } from '../generated/proto.js';
+import { writeAtomically } from '../image/atomic.js';
+import { ImageReader } from '../image/read.js';
+import { writeImage } from '../image/write.js';
+import { Fd } from '../linux/fd.js';
 import { Memory } from '../linux/memory.js';
 import { blockedCall, fromBytes, readLink } from '../linux/procfs.js';
 import type { Budget } from '../model/budget.js';
+import type { SnapshotView } from '../model/snapshot.js';
 
 export interface JobContext {
   budget: Budget;
@@ -67,6 +73,16 @@ function requesterWatch(pid: number, tree: TreeRequest | undefined, context: Job
 }
 
 export const JOBS = {
+  load(source: number | string, { budget }: JobContext) {
+    using file = typeof source === 'string' ? Fd.open(source, C.O_RDONLY) : undefined;
+    const reader = new ImageReader(file?.number ?? Number(source));
+    return { ref: reader.ref, parts: reader.load(budget) };
+  },
+
+  save({ view, ref, path }: { view: SnapshotView; ref: SnapshotRef; path: string }) {
+    writeAtomically(path, (fd) => writeImage(view, fd, { ref, bundle: false }));
+  },
+
   capture(job: CaptureRequest & { tree?: TreeRequest }, context: JobContext) {
     return capture(job, context.budget, requesterWatch(job.pid, job.tree, context));
   },

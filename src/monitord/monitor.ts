@@ -15,10 +15,12 @@ import { createLog } from './log.js';
 import { prepareMountPoint } from './mount-point.js';
 import { RpcServer } from './rpc.js';
 import { Service } from './service.js';
+import { Store } from './store.js';
 import { Tree } from './tree.js';
 
 export interface MonitorOptions {
   directory: string;
+  store?: string;
   maxMemory?: bigint;
 }
 
@@ -31,24 +33,32 @@ class Monitor {
   private readonly server: RpcServer;
   private readonly links: string[] = [];
   private mounted = false;
+  private starting: Promise<void> | undefined;
   private stopping: Promise<void> | undefined;
 
   constructor(
     private readonly directory: string,
     budget: Budget,
     private readonly log: Logger,
+    store: Store | undefined,
   ) {
     this.socket = runtimeFile(directory, 'sock');
     using rival = attempt(() => new Connection(this.socket));
     if (rival)
       throw new ForkuError('BUSY', `a monitor (${rival.monitorPid}) is already running there`);
     rmSync(this.socket, { force: true });
-    this.server = new RpcServer(this.socket, (request, caller) => perform(request, caller, this));
-    this.service = new Service(directory, budget, log);
+    this.server = new RpcServer(this.socket, (request, caller) =>
+      // A caller that is early must not find the stored snapshots missing.
+      this.starting
+        ? this.starting.then(() => perform(request, caller, this))
+        : perform(request, caller, this),
+    );
+    this.service = new Service(directory, budget, log, store);
   }
 
   async show(): Promise<void> {
-    await this.service.warmUp();
+    await (this.starting = this.service.warmUp().then(() => this.service.loadStore()));
+    this.starting = undefined;
     const { execu } = INSTALLATION;
     const interpreter = FITS_SHEBANG.test(execu)
       ? execu
@@ -98,7 +108,8 @@ export async function startMonitor(options: MonitorOptions): Promise<string> {
   const log = await createLog();
   const directory = await prepareMountPoint(options.directory, log);
   const budget = new Budget(options.maxMemory ?? BigInt(totalmem()) / 2n);
-  const monitor = new Monitor(directory, budget, log);
+  const store = options.store === undefined ? undefined : new Store(options.store, directory);
+  const monitor = new Monitor(directory, budget, log, store);
   // We must not keep any directory busy, least of all our own tree.
   process.chdir('/');
   const shown = monitor.show();

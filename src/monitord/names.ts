@@ -15,7 +15,8 @@ export function checkName(name: string): void {
   }
   if (name === '') refuse('is empty');
   if (name.includes('/')) refuse('holds a /');
-  if (name === '.' || name === '..' || name.startsWith(HIDDEN_PREFIX)) refuse('is reserved');
+  if (name === '.' || name === '..' || name.startsWith(HIDDEN_PREFIX) || name.startsWith('.forku-'))
+    refuse('is reserved');
   if (printable(name) !== name) refuse('holds a control character');
   if (name.includes('\ufffd')) refuse('is not UTF-8');
 }

@@ -1,23 +1,27 @@
 // What the monitor does. The tree and the RPC are two front ends to this.
 import { join } from 'node:path';
 import type { Logger } from 'pino';
+import { Cleanup } from '../cleanup.js';
 import { ForkuError } from '../errors.js';
 import { launch, type Launcher } from '../execu/launch.js';
 import { isFaultArmed } from '../faults.js';
 import type { CaptureRequest } from '../forku/capture.js';
+import { DeferredFate } from '../forku/fate.js';
 import { C, SYS } from '../generated/abi.js';
 import type { RestoreOptions, SnapshotRef, Summary } from '../generated/proto.js';
 import { Fd } from '../linux/fd.js';
 import { syscall } from '../linux/native.js';
 import type { Budget } from '../model/budget.js';
-import type { Snapshot } from '../model/snapshot.js';
+import { Snapshot } from '../model/snapshot.js';
 import { factsOf } from '../model/summary.js';
 import type { TreeRequest } from './jobs.js';
 import { leaseFor } from './lease.js';
+import { checkName, parsePid } from './names.js';
 import { Pager } from './pager.js';
 import { PlanCache } from './plans.js';
 import { Registry } from './registry.js';
 import { rehearse } from './rehearsal.js';
+import type { Store } from './store.js';
 import { Trackers } from './trackers.js';
 import { Workers } from './workers.js';
 
@@ -57,6 +61,7 @@ export class Service {
     readonly directory: string,
     readonly budget: Budget,
     readonly log: Logger,
+    private readonly store?: Store,
   ) {
     this.workers = new Workers(budget);
     this.trackers = new Trackers(budget);
@@ -67,6 +72,46 @@ export class Service {
   async warmUp(): Promise<void> {
     this.pager.socket();
     if (!isFaultArmed()) await rehearse(this.workers, this.budget).catch(() => undefined);
+  }
+
+  /** Brings back what the store has. What cannot be loaded stays there, for another day. */
+  async loadStore(): Promise<void> {
+    for (const { ref, path } of this.store?.list() ?? []) {
+      await this.recording(`cannot load ${path}`, async () => {
+        this.registry.add(
+          ref,
+          new Snapshot((await this.workers.run('load', path)).parts, this.budget),
+        );
+      }).catch(() => undefined);
+    }
+  }
+
+  /** Takes a new snapshot over. With a store, it appears only once it is on disk. */
+  private async keep(ref: SnapshotRef, snapshot: Snapshot): Promise<Summary> {
+    try {
+      await this.store?.add(ref, (path) =>
+        this.workers.run('save', { view: snapshot.view, ref, path }),
+      );
+    } catch (error) {
+      snapshot.release();
+      throw ForkuError.from(error).within('the store cannot take it');
+    }
+    this.registry.add(ref, snapshot);
+    return this.summarize(ref, snapshot);
+  }
+
+  importImage(source: Fd, name: string): Promise<Summary> {
+    return this.recording('cannot import', async () => {
+      if (name) checkName(name);
+      const { ref: own, parts } = await this.workers.run('load', source.number);
+      const snapshot = new Snapshot(parts, this.budget);
+      const ref = { pid: parsePid(String(own.pid)) ?? 1, name: name || own.name };
+      using cleanup = new Cleanup();
+      cleanup.defer(() => snapshot.release());
+      using _name = this.registry.reserve(ref);
+      cleanup.cancel();
+      return await this.keep(ref, snapshot);
+    });
   }
 
   pathOf({ pid, name }: SnapshotRef): string {
@@ -94,18 +139,28 @@ export class Service {
       via?.answerEarly();
     };
     const result = this.recording(`cannot capture ${pid}`, async () => {
-      using _name = this.registry.reserve(order);
+      const ref = { pid, name: order.name };
+      using _name = this.registry.reserve(ref);
+      using ending =
+        this.store && order.fate !== 'RESUME' ? new DeferredFate(pid, order.fate) : undefined;
       const { snapshot, tracked } = await this.workers.inTurn(pid, () =>
         this.trackers.capture(pid, order.track, async (tracking) => {
           const tree = via && { written: via.written, created: via.created };
-          const job = { ...order, mount: this.directory, tracking, tree };
+          const job = {
+            ...order,
+            fate: ending ? 'LEAVE_STOPPED' : order.fate,
+            mount: this.directory,
+            tracking,
+            tree,
+          };
           const output = await this.workers.run('capture', job, answerEarly);
           this.log.debug({ target: pid, ...output.timings }, 'capture phases, in ms');
           return output;
         }),
       );
-      this.registry.add(order, snapshot);
-      const summary = this.summarize(order, snapshot);
+      ending?.captured(snapshot.process.stopped);
+      const summary = await this.keep(ref, snapshot);
+      ending?.saved();
       this.log.info({ pauseMicros: summary.pauseMicros }, `captured ${summary.path}`);
       return { summary, notice: order.track && !tracked ? NOT_TRACKED : '' };
     });
@@ -151,14 +206,18 @@ export class Service {
     this.log.debug({ foster: launcher.pid, snapshot: ref }, 'launched');
   }
 
-  remove(ref: SnapshotRef): Promise<void> {
+  async remove(ref: SnapshotRef): Promise<void> {
+    this.registry.get(ref);
+    this.store?.remove(ref);
     this.registry.remove(ref);
-    return Promise.resolve();
+    await this.store?.sync(ref);
   }
 
-  rename(from: SnapshotRef, to: SnapshotRef): Promise<void> {
+  async rename(from: SnapshotRef, to: SnapshotRef): Promise<void> {
+    this.registry.checkRename(from, to);
+    this.store?.rename(from, to);
     this.registry.rename(from, to);
-    return Promise.resolve();
+    await Promise.all([from, to].map(async (ref) => this.store?.sync(ref)));
   }
 
   /** Keeps a failure for `cat control`, since an errno alone says little. */

@@ -1,12 +1,15 @@
 // The caller's side of the RPC.
 import { ForkuError } from '../errors.js';
+import { C, SYS } from '../generated/abi.js';
 import type { Reply, Request } from '../generated/proto.js';
-import type { Fd } from '../linux/fd.js';
-import { native } from '../linux/native.js';
+import { Fd } from '../linux/fd.js';
+import { native, syscall } from '../linux/native.js';
 import { connectTo, peerOf, receivePacket, sendPacket } from '../linux/socket.js';
 import type { Draft } from '../model/codec.js';
 import { OWN_UID } from './places.js';
 import { decodeReply, MAX_PACKET, REQUEST, RPC_VERSION } from './wire.js';
+
+const LOWEST_FD = 48;
 
 export type ResultName = Exclude<NonNullable<Reply['result']>, 'failure'>;
 export type ReplyOf<Name extends ResultName> = Extract<Reply, { result: Name }>;
@@ -19,7 +22,11 @@ export class Connection implements Disposable {
   private lastId = 0;
 
   constructor(path: string) {
-    using socket = connectTo(path);
+    using first = connectTo(path);
+    // In a copy, this descriptor replaces the foster's, so keep clear of those that shells use.
+    using socket = new Fd(
+      syscall('cannot connect', SYS.fcntl, first.number, C.F_DUPFD_CLOEXEC, LOWEST_FD),
+    );
     const { pid, uid } = peerOf(socket);
     if (uid !== OWN_UID)
       throw new ForkuError('NOT_PERMITTED', `that monitor serves only user ${uid}`);

@@ -1,16 +1,19 @@
 // Finds the monitor: the given directory, $FORKU_MOUNT, ./sn, or the user's only one.
 import { readdirSync, readlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { attempt, errnoOf, ForkuError } from '../errors.js';
 import { C } from '../generated/abi.js';
 import { Connection } from './connection.js';
-import { runtimeDirectory } from './places.js';
+import { runtimeDirectory, runtimeFile } from './places.js';
 
 export const DEFAULT_MOUNT = 'sn';
 const START_ONE = 'start one with forku monitor';
 
 /** Undefined if no monitor is running there. */
 export function connectAt(mount: string): Connection | undefined {
+  // Asking the tree would block this thread for as long as the monitor does not answer.
+  const direct = attempt(() => new Connection(runtimeFile(resolve(mount), 'sock')));
+  if (direct) return direct;
   try {
     return new Connection(readlinkSync(join(mount, 'socket')));
   } catch (error) {

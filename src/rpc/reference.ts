@@ -17,3 +17,11 @@ export function reach(path: string, mount?: string): { connection: Connection; r
   const connection = connectAt(directory) ?? connect(/^\d+\/[^/]+$/.test(path) ? mount : directory);
   return { connection, ref: { pid, name: basename(real) } };
 }
+
+/** Whether an existing file is one of a monitor's. */
+export function isInTree(path: string): boolean {
+  const real = realpathSync(path);
+  if (parsePid(basename(dirname(real))) === undefined) return false;
+  using connection = connectAt(dirname(dirname(real)));
+  return connection !== undefined;
+}
