@@ -24,3 +24,29 @@ export function sizeArgument(text: string): bigint {
     throw new InvalidArgumentError('Expected a size, such as 512M or 4G.');
   return BigInt(bytes);
 }
+
+const MILLIS: Record<string, number> = { ms: 1, s: 1e3, m: 60e3, min: 60e3, h: 3600e3, d: 86400e3 };
+const DURATION_PART = /(\d+(?:\.\d+)?)\s*(ms|min|[smhd])\s*/gy;
+/** The longest that a timer can wait. */
+const MAX_MILLIS = 2 ** 31 - 1;
+
+/** Such as 500ms, 90s, 5m or 1h30m, in milliseconds. A bare number is seconds. */
+export function durationArgument(text: string): number {
+  const plain = text
+    .trim()
+    .toLowerCase()
+    .replace(/^[\d.]+$/, '$&s');
+  const parts = [...plain.matchAll(DURATION_PART)];
+  const millis = parts.reduce(
+    (sum, [, number, unit = '']) => sum + Number(number) * (MILLIS[unit] ?? 0),
+    0,
+  );
+  if (parts.map(([part]) => part).join('') === plain && millis >= 1 && millis <= MAX_MILLIS)
+    return millis;
+  throw new InvalidArgumentError('Expected a duration of up to 24 days, such as 30s, 5m or 1h30m.');
+}
+
+export function countArgument(text: string): number {
+  if (/^[1-9]\d{0,5}$/.test(text.trim())) return Number(text);
+  throw new InvalidArgumentError('Expected a number from 1 up.');
+}

@@ -59,6 +59,7 @@ export function addMonitorCommands(program: Command): void {
     .command('monitor')
     .description('hold snapshots, and show them as a tree')
     .argument('[dir]', 'where to mount the tree (default: ./sn)')
+    .option('--store <dir>', 'keep the snapshots on disk there, and bring them back at each start')
     .option(
       '--max-memory <size>',
       'the most that snapshots may take (default: half of RAM)',

@@ -2,8 +2,12 @@
 import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { INSTALLATION } from '../installation.js';
+import { addExamineCommands } from './examine.js';
+import { addImageCommands } from './images.js';
 import { addMonitorCommands } from './monitor.js';
+import { addRunCommand } from './run.js';
 import { addSnapshotCommands } from './snapshots.js';
+import { addSyscallCommand } from './syscall.js';
 
 const EPILOGUE = `
 Commands find the monitor through --mount, then $FORKU_MOUNT, then ./sn, then your
@@ -28,5 +32,9 @@ export function createProgram(): Command {
     .exitOverride();
   addMonitorCommands(program);
   addSnapshotCommands(program);
+  addExamineCommands(program);
+  addImageCommands(program);
+  addRunCommand(program);
+  addSyscallCommand(program);
   return program;
 }
