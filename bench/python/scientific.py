@@ -18,4 +18,5 @@ def analyse() -> str:
     return f"{frame['y'].mean():.6f} {stats.norm.cdf(1.0):.6f} {model.coef_[0]:.6f}"
 
 
-serve(analyse)
+if __name__ == "__main__":
+    serve(analyse)

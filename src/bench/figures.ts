@@ -1,4 +1,4 @@
-export type Unit = 'ms' | 'MiB';
+export type Unit = 'ms' | 'MiB' | 'req/s';
 
 export interface Measured {
   status: 'measured';

@@ -14,7 +14,7 @@ import { buildC, buildJava, SOURCES } from './build.js';
 import { run, type Argv } from './command.js';
 import { Skip } from './figures.js';
 
-const PYTHON = '/usr/bin/python3';
+export const PYTHON = '/usr/bin/python3';
 
 export interface Workload {
   /** For --only. */

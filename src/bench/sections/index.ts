@@ -5,6 +5,7 @@ import { memory } from './memory.js';
 import { pause } from './pause.js';
 import { restore } from './restore.js';
 import { scaling } from './scaling.js';
+import { server } from './server.js';
 import { size } from './size.js';
 import { steady } from './steady.js';
 
@@ -16,5 +17,6 @@ export const SECTIONS: Section[] = [
   memory,
   steady,
   incremental,
+  server,
   scaling,
 ];
