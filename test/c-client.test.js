@@ -2,10 +2,11 @@
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
-import { followsDiscoveryRules, lastLine, outputOf } from './support/clients.js';
+import { followsDiscoveryRules, IN_PID_NAMESPACE, lastLine, outputOf } from './support/clients.js';
 import {
   compile,
   EXECU,
+  needsRoot,
   passes,
   PYTHON,
   ROOT,
@@ -119,6 +120,16 @@ t.test('bad requests', async (t) => {
   t.equal(await call(t, ['self', 'a/b', 0]), bad);
   t.equal(await call(t, ['self', 'x'.repeat(100_000), 0]), bad);
   t.equal(await call(t, ['self']), bad);
+});
+
+t.test('in a PID namespace, no PID is passed on', needsRoot('unshare'), async (t) => {
+  const inside = (...words) => outputOf(monitor.run(t, [...IN_PID_NAMESPACE, shared, ...words]));
+  const refusal = `: ${-EOPNOTSUPP} UNSUPPORTED`;
+  t.match(await inside('snapshot', 'a', 0, unusedPid()), refusal);
+  t.match(await inside('restore', '1/a', 0, unusedPid()), refusal);
+  t.match(await inside('self', 'a', REPLACE), refusal);
+  const path = (await inside('self', 'a', 0)).trim().split(' ').at(-1);
+  t.match(await outputOf(monitor.run(t, [EXECU, path])), /^1 \n/);
 });
 
 t.test('finding the monitor', (t) =>

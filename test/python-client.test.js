@@ -2,10 +2,17 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { followsDiscoveryRules, lastLine, outputOf, pythonClient } from './support/clients.js';
+import {
+  followsDiscoveryRules,
+  IN_PID_NAMESPACE,
+  lastLine,
+  outputOf,
+  pythonClient,
+} from './support/clients.js';
 import {
   EXECU,
   needsPythonModules,
+  needsRoot,
   openTerminal,
   PASSED,
   PYTHON,
@@ -65,6 +72,15 @@ t.test('hooks', async (t) => {
 
 t.test('errors have codes, and leak no descriptor', async (t) => {
   t.strictSame(await monitor.run(t, pythonClient('failures')), PASSED);
+});
+
+t.test('in a PID namespace, it does not go by its own PID', needsRoot('unshare'), async (t) => {
+  const env = { PYTHONPATH: join(ROOT, 'clients/python') };
+  const inside = (code) =>
+    monitor.run(t, [...IN_PID_NAMESPACE, PYTHON, '-c', `import forku; ${code}`], { env });
+  t.match((await inside('forku.snapshot("a", replace=True)')).stderr, /cannot replace/);
+  const path = (await outputOf(inside('print(forku.snapshot("a").path)'))).trim();
+  t.equal(await outputOf(monitor.run(t, [EXECU, path])), '\n');
 });
 
 t.test('finding the monitor', (t) =>

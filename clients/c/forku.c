@@ -39,11 +39,18 @@ static void put_ref(struct draft *draft, pid_t pid, const char *name) {
   forku_put_text(draft, REF_NAME, name);
 }
 
+// To a monitor outside our PID namespace, our numbers mean other processes.
+static int check_namespace(struct forku *forku, const struct connection *connection) {
+  if (connection->monitor)
+    return 0;
+  return forku_fail(forku, EOPNOTSUPP, "UNSUPPORTED", "the monitor is in another PID namespace");
+}
+
 // Connects, and with FORKU_REPLACE makes the name free.
 static int prepare(struct forku *forku, struct connection *connection, pid_t pid, const char *name,
                    unsigned flags) {
   int result = forku_connect(forku, forku->mount, connection);
-  if (result < 0 || !(flags & FORKU_REPLACE))
+  if (result < 0 || !(flags & FORKU_REPLACE) || (result = check_namespace(forku, connection)) < 0)
     return result;
   struct draft ref = {0};
   put_ref(&ref, pid, name);
@@ -70,7 +77,8 @@ int forku_snapshot(struct forku *forku, pid_t pid, const char *name, unsigned fl
     return forku_fail(forku, EINVAL, "BAD_REQUEST", "use forku_snapshot_self for the caller");
   OWNED(forku_disconnect) struct connection connection = {.fd = -1};
   int result = check_request(forku, name, flags, FORKU_REPLACE | FORKU_TRACK | FATES);
-  if (result < 0 || (result = prepare(forku, &connection, pid, name, flags)) < 0)
+  if (result < 0 || (result = prepare(forku, &connection, pid, name, flags)) < 0 ||
+      (result = check_namespace(forku, &connection)) < 0)
     return result;
   struct draft call = {0};
   put_ref(&call, pid, name);
@@ -149,7 +157,9 @@ int forku_snapshot_self(struct forku *forku, const char *name, unsigned flags,
   struct field answer = forku_find_field(reply, REPLY_RESUMED);
   if (!answer.number)
     return note_captured(forku, reply);
-  snprintf(forku->path, sizeof forku->path, "%s/%d/%s", directory, pid, name);
+  forku->path[0] = '\0';
+  if (connection.monitor)
+    snprintf(forku->path, sizeof forku->path, "%s/%d/%s", directory, pid, name);
   return resumed ? unpack_resumed(forku, answer.body, resumed) ?: 1 : 1;
 }
 
@@ -182,7 +192,8 @@ int forku_restore(struct forku *forku, const char *snapshot, pid_t foster, unsig
   struct draft ref = {0}, options = {0}, call = {0};
   unsigned allowed = MEMORIES | FORKU_FOSTER_FDS | FORKU_AS_CAPTURED | FORKU_OTHER_CREDENTIALS;
   int result = check_request(forku, snapshot, flags, allowed);
-  if (result < 0 || (result = reach(forku, snapshot, &connection, &ref)) < 0)
+  if (result < 0 || (result = reach(forku, snapshot, &connection, &ref)) < 0 ||
+      (result = check_namespace(forku, &connection)) < 0)
     return result;
   if (flags & MEMORIES)
     forku_put_number(&options, OPTION_MEMORY,

@@ -103,6 +103,11 @@ def snapshot(
         with _connect(mount or os.environ.get("FORKU_MOUNT")) as monitor:
             status = _decode(_call(monitor, _STATUS, b"")[_STATUS][0])
             path = f"{os.fsdecode(status[_STATUS_DIRECTORY][0])}/{os.getpid()}/{name}"
+            if not _peer(monitor)[0]:  # It is outside our PID namespace, and knows another PID.
+                if replace:
+                    message = "cannot replace a snapshot from inside a PID namespace"
+                    raise Error(errno.EOPNOTSUPP, message, "UNSUPPORTED")
+                path = ""
             for hook in _before_capture[::-1]:
                 hook()
             hooks = _after_capture

@@ -10,6 +10,8 @@ export async function outputOf(finished) {
   return stdout;
 }
 
+export const IN_PID_NAMESPACE = ['unshare', '--pid', '--kill-child'];
+
 export const lastLine = (text) => text.trimEnd().split('\n').at(-1);
 
 /** The command for a program of test/programs/clients that imports forku. */
