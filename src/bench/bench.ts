@@ -50,7 +50,7 @@ export class Bench {
   constructor(
     private readonly settings: Settings,
     private readonly scope: Scope,
-    private readonly scratch: string,
+    readonly scratch: string,
   ) {}
 
   /** Throws Skip if the user has left this contender out. */

@@ -9,7 +9,7 @@ import type { Live } from './live.js';
 import type { Scope } from './scope.js';
 import { time } from './timer.js';
 
-const FORKU = resolve('bin/forku');
+export const FORKU = resolve('bin/forku');
 const EXECU = resolve('bin/execu');
 const FORKU_SH = resolve('forku.sh');
 const POLL_MILLIS = 10;

@@ -1,5 +1,6 @@
 import type { Section } from '../bench.js';
 import { capture } from './capture.js';
+import { images } from './images.js';
 import { incremental } from './incremental.js';
 import { memory } from './memory.js';
 import { pause } from './pause.js';
@@ -17,6 +18,7 @@ export const SECTIONS: Section[] = [
   memory,
   steady,
   incremental,
+  images,
   server,
   scaling,
 ];
