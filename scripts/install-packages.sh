@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the Debian packages that are missing for each purpose named: build, test.
+# Installs the Debian packages that are missing for each purpose named: build, test, kernel.
 set -eu
 
 packages_for() {
@@ -10,8 +10,9 @@ packages_for() {
       python3-numpy python3-pandas python3-scipy python3-sklearn \
       default-jdk-headless golang-go ruby redis-server sqlite3 \
       gdb zstd crun pkg-config protobuf-compiler python3-protobuf \
-      python3-pip python3-setuptools python3-wheel man-db
+      python3-pip python3-setuptools python3-wheel man-db systemd
     ;;
+  kernel) echo qemu-system-x86 ;;
   *) echo "unknown purpose: $1" >&2 && exit 2 ;;
   esac
 }
