@@ -6,6 +6,12 @@ cd "$(dirname "$0")/.."
 exec >&2
 scripts/check-prerequisites.sh
 
+# npm hands --global down to its preparation of a git clone, which then gets no build tools.
+if [ -d src ] && [ -n "${_PACOTE_NO_PREPARE_:-}" ] && [ "${npm_config_global:-}" = true ]; then
+  echo "forku: npm cannot install a git URL globally; run npm pack URL, and install the tarball" >&2
+  exit 1
+fi
+
 # A warning from a compiler that we have not tried is no reason to fail.
 export WERROR=
 if [ -d src ]; then

@@ -28,3 +28,8 @@ if [ -n "$packages" ]; then
   echo "forku: on Debian, run: apt-get install$packages" >&2
   exit 1
 fi
+
+if ! node -e 'process.exit(Symbol.dispose && parseInt(process.versions.node) >= 20 ? 0 : 1)'; then
+  echo "forku: Node 20.5 or later is missing; in a checkout, run: scripts/install-packages.sh build" >&2
+  exit 1
+fi

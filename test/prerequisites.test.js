@@ -9,7 +9,7 @@ const PACKAGES = { cc: 'gcc', 'g++': 'g++', objcopy: 'binutils', make: 'make', p
 
 function checkWithout(t, ...missing) {
   const PATH = tempDir(t);
-  for (const command of Object.keys(PACKAGES)) {
+  for (const command of [...Object.keys(PACKAGES), 'node']) {
     if (!missing.includes(command)) symlinkSync('/bin/true', join(PATH, command));
   }
   return run(t, [CHECK], { env: { PATH } });
@@ -28,6 +28,10 @@ for (const [command, name] of Object.entries(PACKAGES)) {
 
 t.test('several are named at once', async (t) => {
   asksFor(t, await checkWithout(t, 'make', 'python3'), 'make python3');
+});
+
+t.test('no Node', async (t) => {
+  t.match(await checkWithout(t, 'node'), { status: 1, stderr: 'Node 20.5 or later is missing' });
 });
 
 t.test('no libfuse2', needsRoot('hiding a library'), async (t) => {
