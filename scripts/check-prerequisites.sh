@@ -29,7 +29,7 @@ if [ -n "$packages" ]; then
   exit 1
 fi
 
-if ! node -e 'process.exit(Symbol.dispose && parseInt(process.versions.node) >= 20 ? 0 : 1)'; then
-  echo "forku: Node 20.5 or later is missing; in a checkout, run: scripts/install-packages.sh build" >&2
+if ! node -e 'process.exit(require("zlib").crc32 ? 0 : 1)'; then
+  echo "forku: Node 20.15 or later is missing; in a checkout, run: scripts/install-packages.sh build" >&2
   exit 1
 fi

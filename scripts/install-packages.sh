@@ -22,7 +22,7 @@ as_root() {
 }
 
 has_recent_node() {
-  node -e 'process.exit(Symbol.dispose && parseInt(process.versions.node) >= 20 ? 0 : 1)' 2>/dev/null
+  node -e 'process.exit(require("zlib").crc32 ? 0 : 1)' 2>/dev/null
 }
 
 wanted=

@@ -63,6 +63,9 @@ async function doesMainJob(t, bin) {
   for (const mode of MODES) {
     await passes(t, monitor.spawn(t, [execu, '--memory', mode, snapshot]), `--memory ${mode}`);
   }
+  const image = join(monitor.dir, 'image');
+  await monitor.run(t, [forku, 'export', snapshot, image]);
+  await passes(t, monitor.spawn(t, [execu, image]), 'an image');
   await passes(t, monitor.spawn(t, [snapshot]), 'the snapshot, run as a program');
   t.has(await monitor.run(t, [forku, 'stop']), { status: 0 });
 }
@@ -75,6 +78,11 @@ t.jobs = 3;
 t.test('from a git URL', async (t) => {
   const project = await installLocally(t, await commitEverything(t));
   await doesMainJob(t, join(project, 'node_modules/.bin'));
+  const program = "import { snapshotSelf } from 'forku'; console.log(typeof snapshotSelf)";
+  const imported = await run(t, [process.execPath, '--input-type=module', '-e', program], {
+    cwd: project,
+  });
+  t.has(imported, { stdout: 'function\n' }, 'the library is the main export');
 });
 
 t.test('from a tarball, globally', async (t) => {
@@ -105,9 +113,11 @@ t.test('npm shows what the machine lacks', async (t) => {
 
 t.test('the tarball holds what users need, and nothing compiled here', async (t) => {
   const shipped = /^(proto|clients|docs|examples|packaging)\/|^(forku|execu)\.sh$/;
+  // npm leaves these out; the second is a symbolic link.
+  const dropped = /\.gitignore$|forku-stubs\/__init__\.pyi$/;
   const wanted = [...sourceFiles().filter((path) => shipped.test(path)), ...manifest.man];
   t.strictSame(
-    wanted.filter((path) => !files.includes(path) && !path.endsWith('.gitignore')),
+    wanted.filter((path) => !files.includes(path) && !dropped.test(path)),
     [],
   );
   const unwanted = /^(dist\/)?bench\/|^(src|test|build|out)\/|^bin\/execu$|tsbuildinfo|\.pyc$/;

@@ -31,7 +31,7 @@ t.test('several are named at once', async (t) => {
 });
 
 t.test('no Node', async (t) => {
-  t.match(await checkWithout(t, 'node'), { status: 1, stderr: 'Node 20.5 or later is missing' });
+  t.match(await checkWithout(t, 'node'), { status: 1, stderr: 'Node 20.15 or later is missing' });
 });
 
 t.test('no libfuse2', needsRoot('hiding a library'), async (t) => {

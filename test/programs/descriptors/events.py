@@ -27,6 +27,9 @@ def remaining(fd):
 counter = os.eventfd(0, os.EFD_NONBLOCK)
 os.eventfd_write(counter, 1 << 40)
 semaphore = os.eventfd(2, os.EFD_SEMAPHORE)
+# Before Linux 6.5 the flag cannot be seen, and the snapshot says that it is lost.
+with open(f"/proc/self/fdinfo/{semaphore}") as info:
+    steps = (1,) if "eventfd-semaphore" in info.read() else (1, 2)
 fired, later = timer(0, 1), timer(1000)
 deadline = int(time.monotonic()) + 2000
 absolute = timer(deadline, flags=TFD_TIMER_ABSTIME)
@@ -43,7 +46,7 @@ checkpoint()
 
 assert outer.poll(0) == [(inner.fileno(), select.EPOLLIN)]
 assert {fd for fd, _ in inner.poll(0)} == {counter, fired}
-assert os.eventfd_read(counter) == 1 << 40 and os.eventfd_read(semaphore) == 1
+assert os.eventfd_read(counter) == 1 << 40 and os.eventfd_read(semaphore) in steps
 assert os.read(fired, 8) == struct.pack("Q", 1) and fails("EAGAIN", os.read, fired, 8)
 assert 900 < remaining(later) < 1000
 assert abs(time.monotonic() + remaining(absolute) - deadline) < 3
