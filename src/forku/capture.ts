@@ -6,7 +6,7 @@ import { C, SYS } from '../generated/abi.js';
 import type { Fate, Process, Thread } from '../generated/proto.js';
 import type { Fd } from '../linux/fd.js';
 import { trySyscall } from '../linux/native.js';
-import { hasExited, openPidfd, sendSignal } from '../linux/pidfd.js';
+import { openPidfd, sendSignal } from '../linux/pidfd.js';
 import { readLink } from '../linux/procfs.js';
 import { processEnded } from '../linux/ptrace.js';
 import type { Budget } from '../model/budget.js';
@@ -19,7 +19,7 @@ import type { Capture, CaptureOptions } from '../state/kind.js';
 import type { IsRequester, SlowThread } from '../tracee/freeze.js';
 import { Hold, untilSettled } from '../tracee/hold.js';
 import type { Caller, Remote } from '../tracee/remote.js';
-import { vetProcess } from '../tracee/vet.js';
+import { isEnding, vetProcess } from '../tracee/vet.js';
 import { Doppelganger } from './doppelganger.js';
 import { MemoryCapture, Scouting, type Reusable } from './memory.js';
 import { startTracking, takeUnwritten, type TrackingRequest } from './tracking.js';
@@ -228,6 +228,6 @@ export function capture(
       new Capturer(request, budget, pidfd, isRequester).run(attempt),
     );
   } catch (error) {
-    throw hasExited(pidfd) ? processEnded() : error;
+    throw isEnding(request.pid, pidfd) ? processEnded() : error;
   }
 }

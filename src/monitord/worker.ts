@@ -10,12 +10,13 @@ import { JOBS, type JobContext, type JobName } from './jobs.js';
 export type WorkerMessage =
   | { kind: 'answer-early' }
   | { kind: 'done'; output: unknown }
-  | { kind: 'failed'; error: ErrorData }
-  /** Ready for more, unless it still holds a thread that only its own exit will free. */
+  /** Stuck: it still holds a thread that only its own exit will free. */
+  | { kind: 'failed'; error: ErrorData; stuck: boolean }
   | { kind: 'idle'; stuck: boolean };
 
 const { limit, counter } = workerData as Pick<Budget, 'limit' | 'counter'>;
 const post = (message: WorkerMessage): void => parentPort?.postMessage(message);
+const isStuck = (): boolean => Tracee.attached.size > 0;
 const context: JobContext = {
   budget: new Budget(limit, counter),
   answerEarly: () => post({ kind: 'answer-early' }),
@@ -27,8 +28,9 @@ parentPort?.on('message', (order: { name: JobName; input: never } | 'rest') => {
   try {
     post({ kind: 'done', output: JOBS[name](input, context) });
   } catch (error) {
-    post({ kind: 'failed', error: ForkuError.from(error).toData() });
+    reapDoppelgangers();
+    post({ kind: 'failed', error: ForkuError.from(error).toData(), stuck: isStuck() });
   }
   reapDoppelgangers();
-  post({ kind: 'idle', stuck: Tracee.attached.size > 0 });
+  post({ kind: 'idle', stuck: isStuck() });
 });

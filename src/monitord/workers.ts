@@ -111,8 +111,12 @@ export class Workers {
     const job = this.running.get(worker);
     if (message.kind === 'answer-early') job?.answerEarly?.();
     else if (message.kind === 'done') job?.resolve(message.output);
-    else if (message.kind === 'failed') job?.reject(ForkuError.fromData(message.error));
-    else if (message.stuck) void worker.terminate();
+    else if (message.kind === 'failed') {
+      const fail = (): void => job?.reject(ForkuError.fromData(message.error));
+      // The next job for that process must not find it still traced.
+      if (message.stuck) worker.once('exit', fail);
+      else fail();
+    } else if (message.stuck) void worker.terminate();
     else {
       this.running.delete(worker);
       this.idle.push(worker);

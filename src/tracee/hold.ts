@@ -69,6 +69,7 @@ export class Hold implements Disposable {
       for (const thread of this.frozen.threads) {
         settle(thread, this.memory, this.sleepers.get(thread.tracee.tid));
       }
+      this.frozen.settled = true;
       hooks.frozen?.(this.frozen);
       this.frozen.threads.forEach(admit);
       this.stub = this.cleanup.use(Stub.install(this.memory, hooks.vdso));

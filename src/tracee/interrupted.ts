@@ -129,16 +129,20 @@ function abortSequence({ tracee, registers }: FrozenThread, memory: Memory): boo
   return true;
 }
 
+/** If our stop has failed a call, has it restart, unless a real signal's handler runs. */
+export function undoInterruption(registers: Registers): boolean {
+  if (pendingErrno(registers) !== C.EINTR || !EINTR_CALLS.has(Number(registers.orig_rax))) {
+    return false;
+  }
+  registers.rax = BigInt.asUintN(64, BigInt(-C.ERESTARTNOHAND));
+  return true;
+}
+
 /** Fixes a newly frozen thread's registers, so that it will notice nothing but the pause. */
 export function settle(thread: FrozenThread, memory: Memory, sleeper: Sleeper | undefined): void {
   const { registers } = thread;
-  if (pendingErrno(registers) === C.EINTR && EINTR_CALLS.has(Number(registers.orig_rax))) {
-    // This restarts the call, unless a real signal's handler runs.
-    registers.rax = BigInt.asUintN(64, BigInt(-C.ERESTARTNOHAND));
-    shortenTimeout(thread, memory, sleeper);
-  } else if (!abortSequence(thread, memory)) {
-    return;
-  }
+  if (undoInterruption(registers)) shortenTimeout(thread, memory, sleeper);
+  else if (!abortSequence(thread, memory)) return;
   thread.tracee.setRegisters(registers);
 }
 
