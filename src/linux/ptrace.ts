@@ -129,20 +129,21 @@ export class Tracee {
   }
 
   /** Queued siginfo_t structs, oldest first. None is taken off the queue. */
-  peekSignals(queue: 'thread' | 'process'): Uint8Array[] {
+  peekSignals(queue: 'thread' | 'process', enough = Infinity): Uint8Array[] {
     const { size } = STRUCT.siginfo_t;
     const flags = queue === 'process' ? 1 : 0;
     const signals: Uint8Array[] = [];
     const bytes = Buffer.allocUnsafe(size * SIGNALS_PER_PEEK);
-    for (;;) {
+    while (signals.length < enough) {
       const range = { off: signals.length, flags, nr: SIGNALS_PER_PEEK };
       const args = pack(STRUCT.ptrace_peeksiginfo_args, range);
       const count = this.request(C.PTRACE_PEEKSIGINFO, args, bytes);
-      if (count === 0) return signals;
+      if (count === 0) break;
       for (let at = 0; at < count * size; at += size) {
         signals.push(new Uint8Array(bytes.subarray(at, at + size)));
       }
     }
+    return signals;
   }
 
   tryRequest(request: number, address: Word, data: Word): number {

@@ -8,6 +8,8 @@ import type { Capture, StateKind } from './kind.js';
 const SIGNALS = Array.from({ length: 64 }, (_, index) => index + 1).filter(
   (signal) => signal !== C.SIGKILL && signal !== C.SIGSTOP,
 );
+/** Of the signals that come during the pause, how many a snapshot includes. */
+const LATECOMERS = 512;
 const ACTION = STRUCT.kernel_sigaction;
 
 export function signalOf(info: Uint8Array): number {
@@ -20,13 +22,15 @@ export function signalBit(signal: number): bigint {
 
 /** Reads the queues, and returns how many signals they hold. Nothing leaves them in the pause. */
 export function peekPending({ hold, process }: Capture): number {
+  // Reading a queue takes quadratic time, so a sender could keep ahead of us, and the pause going.
+  const enough = hold.frozen.main.status.number('SigQ') + LATECOMERS;
   const deliverable = (infos: Uint8Array[]): Uint8Array[] =>
     infos.filter((info) => SIGNALS.includes(signalOf(info)));
-  process.pendingSignals = deliverable(hold.frozen.main.tracee.peekSignals('process'));
+  process.pendingSignals = deliverable(hold.frozen.main.tracee.peekSignals('process', enough));
   let count = process.pendingSignals.length;
   process.threads.forEach((thread, index) => {
     thread.pendingSignals = deliverable(
-      hold.frozen.threads[index]?.tracee.peekSignals('thread') ?? [],
+      hold.frozen.threads[index]?.tracee.peekSignals('thread', enough) ?? [],
     );
     count += thread.pendingSignals.length;
   });
