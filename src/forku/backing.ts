@@ -6,14 +6,14 @@ import type { Mapping } from '../generated/proto.js';
 import { Fd, writeAt } from '../linux/fd.js';
 import { isEnabled } from '../linux/features.js';
 import { DELETED, hasFlag, isKernelArea, mapFilesPath, type Area } from '../linux/maps.js';
-import type { Memory } from '../linux/memory.js';
 import { hex, printable } from '../linux/names.js';
 import { readLink, toBytes } from '../linux/procfs.js';
 import { pieces, subtract, type Range } from '../linux/ranges.js';
-import { PAGE_SIZE } from '../linux/x86-64.js';
 import { TEMPLATE_NAME } from '../model/template.js';
 import type { Capture } from '../state/kind.js';
 import { captureObject, emptyObject, MEMFD_PREFIX, objectKey } from '../state/objects.js';
+import type { Caller } from '../tracee/remote.js';
+import { holesIn, isMappedFile, readablePart } from './mapped-file.js';
 
 const TEMPLATE_PATH = `${MEMFD_PREFIX}${TEMPLATE_NAME}${DELETED}`;
 const READ_SIZE = 1n << 20n;
@@ -30,17 +30,6 @@ export function isNameless({ path, shared }: Area): boolean {
   return path.startsWith(MEMFD_PREFIX) || (shared && /^\[anon_shmem|\(deleted\)$/.test(path));
 }
 
-/** The part of a file mapping that lies before the file's end. */
-function readablePart(area: Area, memory: Memory): Range {
-  let [good, bad] = [0n, (area.end - area.start) / PAGE_SIZE + 1n];
-  while (good + 1n < bad) {
-    const pages = (good + bad) / 2n;
-    if (memory.tryRead(area.start + (pages - 1n) * PAGE_SIZE, 1)) good = pages;
-    else bad = pages;
-  }
-  return { start: area.start, end: area.start + good * PAGE_SIZE };
-}
-
 function whatItIs(area: Area): string | undefined {
   if (area.path.startsWith('anon_inode:') || /^(\/\[aio\]|socket:)/.test(area.path))
     return area.path;
@@ -54,8 +43,9 @@ export class Backings {
 
   constructor(private readonly capture: Capture) {}
 
-  /** `memory` is of a process that has `area`: the target, or the doppelganger. */
-  resolve(area: Area, memory: Memory): Backed {
+  /** `source` is a process that has `area`: the target, or the doppelganger. */
+  resolve(area: Area, source: Caller): Backed {
+    const { memory } = source;
     const { start, end, protection, shared, flags, offset, path } = area;
     const label = path.startsWith('[') ? printable(toBytes(path)) : '';
     const plain = { start, end, protection, shared, flags, label, index: 0, offset: 0n };
@@ -71,7 +61,7 @@ export class Backings {
     if (path === TEMPLATE_PATH) return { mapping: anonymous, store: { start, end } };
 
     const store = shared ? 'nothing' : 'own';
-    const object = this.object(area, memory);
+    const object = this.object(area, source);
     if (object !== undefined)
       return { mapping: { ...plain, backing: 'OBJECT', index: object, offset }, store };
     const file = this.file(area, memory.pid);
@@ -104,8 +94,7 @@ export class Backings {
     const path = `/proc/${pid}/root${this.capture.ownPath(this.exactPath(area, pid))}`;
     // O_PATH first: what is at that path now may be something that opening would disturb.
     using found = attempt(() => Fd.open(toBytes(path), C.O_PATH | C.O_NOFOLLOW));
-    const same = found && String(fstatSync(found.number, { bigint: true }).ino) === area.inode;
-    return same ? attempt(() => found.reopen(flags)) : undefined;
+    return found && isMappedFile(found, area) ? attempt(() => found.reopen(flags)) : undefined;
   }
 
   private exactPath(area: Area, pid: number): string {
@@ -113,15 +102,19 @@ export class Backings {
     return attempt(() => readLink(mapFilesPath(pid, area))) ?? area.path;
   }
 
-  private object(area: Area, memory: Memory): number | undefined {
+  private object(area: Area, source: Caller): number | undefined {
     const { capture } = this;
     const key = objectKey(area.inode, capture.ownPath(area.path));
-    if (!isNameless(area)) return capture.objects.get(key);
+    // What has been pieced together from shared mappings may lack the part that this one shows.
+    const known = capture.objects.get(key);
+    const whole = known === undefined || this.partial.has(known) ? undefined : known;
+    if (!isNameless(area)) return whole;
     if (area.path.startsWith('/SYSV')) {
       capture.process.notes.push(`System V memory at ${hex(area.start)} becomes the copy's own`);
     }
-    using file = this.open(area, memory.pid, C.O_RDONLY);
-    if (!file) return this.objectFromMemory(key, area, memory);
+    using file = this.open(area, source.memory.pid, C.O_RDONLY);
+    // A private mapping shows its own changes, which are not the file's.
+    if (!file) return area.shared ? this.objectFromMemory(key, area, source) : whole;
     const isNamed = fstatSync(file.number).nlink > 0 && !area.path.startsWith('/SYSV');
     if (isNamed && area.path.startsWith('/') && area.path !== `/dev/zero${DELETED}`)
       return undefined;
@@ -131,7 +124,8 @@ export class Backings {
   private readonly partial = new Set<number>();
 
   /** Without the file, we can still keep the parts of it that are mapped. */
-  private objectFromMemory(key: string, area: Area, memory: Memory): number {
+  private objectFromMemory(key: string, area: Area, source: Caller): number {
+    const { memory } = source;
     const { objects, process, writer } = this.capture;
     let index = objects.get(key);
     if (index === undefined) {
@@ -143,7 +137,11 @@ export class Backings {
     if (!object || !this.partial.has(index)) return index;
     const shift = area.start - area.offset;
     const window = { start: area.offset, end: readablePart(area, memory).end - shift };
-    for (const range of subtract([window], object.data)) {
+    const holes = holesIn(area, source).map((h) => ({
+      start: h.start - shift,
+      end: h.end - shift,
+    }));
+    for (const range of subtract(subtract([window], holes), object.data)) {
       for (const piece of pieces(range, READ_SIZE)) {
         const bytes = memory.read(piece.start + shift, Number(piece.end - piece.start));
         const [extent] = bytes.equals(Buffer.alloc(bytes.length)) ? [] : writer.placeData([piece]);

@@ -161,7 +161,7 @@ export class MemoryCapture {
     using cleanup = new Cleanup();
     const pages = findPages(areas, source.memory.pid);
     const store = (group: Area[]) => {
-      const backed = group.map((area) => this.backings.resolve(area, source.memory));
+      const backed = group.map((area) => this.backings.resolve(area, source));
       let wanted = obstacles.length > 0 ? [] : backed.flatMap((item) => pagesOf(item, pages));
       const unchanged = intersect(wanted, reusable?.unwritten ?? []);
       if (reusable && unchanged.length > 0) {

@@ -24,6 +24,11 @@ export function syscallName(number: number): string {
   return Object.entries(SYS).find(([, value]) => value === number)?.[0] ?? `syscall ${number}`;
 }
 
+/** MAJOR:MINOR, for a device number as stat gives it. */
+export function deviceName(device: bigint): string {
+  return `${(device >> 8n) & 0xfffn}:${(device & 0xffn) | ((device >> 12n) & 0xfff00n)}`;
+}
+
 export function hex(value: bigint): string {
   return `0x${value.toString(16)}`;
 }

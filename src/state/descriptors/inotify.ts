@@ -4,6 +4,7 @@ import { attempt } from '../../errors.js';
 import { C, STRUCT, SYS } from '../../generated/abi.js';
 import type { InotifyWatch } from '../../generated/proto.js';
 import { Fd, ioctlInt } from '../../linux/fd.js';
+import { deviceName } from '../../linux/names.js';
 import { trySyscall } from '../../linux/native.js';
 import { fromBytes, readLink, readProc, readWords, toBytes } from '../../linux/procfs.js';
 import { cString, pack } from '../../linux/struct.js';
@@ -57,9 +58,7 @@ function indexNearby(survey: Survey): Map<string, string> {
     if (skipped.some((mount) => `${path}/`.startsWith(`${mount.path}/`))) continue;
     const stat = attempt(() => lstatSync(inRoot(capture, path), { bigint: true }));
     if (!stat) continue;
-    const major = (stat.dev >> 8n) & 0xfffn;
-    const minor = (stat.dev & 0xffn) | ((stat.dev >> 12n) & 0xfff00n);
-    paths.set(`${major}:${minor} ${stat.ino}`, path);
+    paths.set(`${deviceName(stat.dev)} ${stat.ino}`, path);
     if (!stat.isDirectory() || queue.length > SEARCH_LIMIT) continue;
     const names = attempt(() => readdirSync(inRoot(capture, path), 'latin1')) ?? [];
     for (const name of names) queue.push(`${path.replace(/\/$/, '')}/${name}`);
