@@ -6,7 +6,8 @@ import type { RestoreOptions } from '../generated/proto.js';
 import { pollFd, type Fd } from '../linux/fd.js';
 import { hasFlag, isKernelArea, readSmaps, type Area } from '../linux/maps.js';
 import { syscallName } from '../linux/names.js';
-import { borrowFd, hasExited, openPidfd, sendSignal } from '../linux/pidfd.js';
+import { trySyscall } from '../linux/native.js';
+import { borrowFd, openPidfd, sendSignal } from '../linux/pidfd.js';
 import { processEnded } from '../linux/ptrace.js';
 import { judgeCall } from '../linux/seccomp.js';
 import { receivePacket } from '../linux/socket.js';
@@ -15,11 +16,12 @@ import { ALL_SIGNALS, NO_CALL } from '../linux/x86-64.js';
 import { KERNEL_AREAS } from '../model/machine.js';
 import { processOf } from '../model/snapshot.js';
 import { readFilters } from '../state/confinement.js';
+import { listChildren } from '../state/identity.js';
 import { listPosixTimers } from '../state/timers.js';
 import type { Frozen, FrozenThread, IsRequester, SlowThread } from '../tracee/freeze.js';
 import { Hold, untilSettled } from '../tracee/hold.js';
 import type { Remote } from '../tracee/remote.js';
-import { vetProcess } from '../tracee/vet.js';
+import { isEnding, vetProcess } from '../tracee/vet.js';
 import { admit, chooseMemory } from './admission.js';
 import { handToPager, sendGifts, tableFile, type Handover } from './handover.js';
 import { failureOf, Injection } from './injection.js';
@@ -28,6 +30,8 @@ import { runUntilClosed } from './self-write.js';
 
 const COMMIT_MILLIS = 300_000;
 const WAIT_MICROS = 1_000_000;
+const NO_SUCH_FLAG = 1 << 30;
+const ENDED = 'the foster has been ended';
 
 export interface FosterRequest extends Handover {
   options: RestoreOptions;
@@ -37,7 +41,13 @@ export interface FosterRequest extends Handover {
   writtenFile?: string;
 }
 
-function checkFoster(areas: readonly Area[]): void {
+function checkFoster(frozen: Frozen, areas: readonly Area[]): void {
+  const sharer = [frozen.main.status.number('PPid'), ...listChildren(frozen)].find(
+    (relative) => trySyscall(SYS.kcmp, frozen.pid, relative, C.KCMP_VM, 0, 0) === 0,
+  );
+  if (sharer) {
+    throw new ForkuError('UNSUPPORTED', `the foster shares its memory with process ${sharer}`);
+  }
   if (areas.filter(isKernelArea).length !== KERNEL_AREAS.length) {
     throw new ForkuError('UNSUPPORTED', 'the foster has unmapped its vDSO');
   }
@@ -63,16 +73,16 @@ const plainCall = (number: number) => ({ number, args: [], options: { optional: 
 
 function canShare(remote: Remote, filters: readonly Buffer[]): boolean {
   if (filters.some((filter) => judgeCall(filter, SYS.userfaultfd) !== 'allows')) return false;
-  const fd = remote.tryCall(SYS.userfaultfd, USERFAULT_FLAGS);
-  if (fd >= 0n) remote.tryCall(SYS.close, fd);
-  return fd >= 0n && probeUserfault(enablePaging);
+  // The kernel checks the right before the flags. A real descriptor would stay if we died now.
+  const answer = remote.tryCall(SYS.userfaultfd, USERFAULT_FLAGS | NO_SUCH_FLAG);
+  return answer === BigInt(-C.EINVAL) && probeUserfault(enablePaging);
 }
 
 function planFor(request: FosterRequest, hold: Hold, remote: Remote) {
   const { view, options, lease, pager } = request;
   const { main } = hold.frozen;
   const areas = readSmaps(hold.pid);
-  checkFoster(areas);
+  checkFoster(hold.frozen, areas);
   if (main.status.number('Seccomp') === C.SECCOMP_MODE_STRICT) {
     throw new ForkuError('REFUSED', 'the foster is in strict seccomp mode');
   }
@@ -109,7 +119,7 @@ function awaitCopy(plan: Plan, channel: Fd): void {
   if (typeof packet === 'string') throw processEnded();
   packet.fd?.close();
   const failure = failureOf(plan, packet.data);
-  if (failure) throw failure.within('the foster has been ended');
+  if (failure) throw failure.within(ENDED);
 }
 
 function takeOver(request: FosterRequest, hold: Hold): string {
@@ -141,7 +151,7 @@ function takeOver(request: FosterRequest, hold: Hold): string {
     faultPoint('restore-threads-ended');
   } catch (error) {
     sendSignal(hold.pidfd, C.SIGKILL);
-    throw ForkuError.from(error).within('the foster has been ended');
+    throw ForkuError.from(error).within(ENDED);
   }
   if (hold.frozen.stopped) sendSignal(hold.pidfd, C.SIGCONT);
   hold[Symbol.dispose]();
@@ -167,6 +177,7 @@ export function restoreInto(request: FosterRequest, isRequester?: IsRequester): 
     faultPoint('restore-frozen');
     return takeOver(request, hold);
   } catch (error) {
-    throw error instanceof ForkuError || !hasExited(pidfd) ? error : processEnded();
+    const endedByUs = error instanceof ForkuError && error.message.startsWith(ENDED);
+    throw !endedByUs && isEnding(foster, pidfd) ? processEnded() : error;
   }
 }

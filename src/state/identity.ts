@@ -3,6 +3,7 @@ import { statSync } from 'node:fs';
 import { attempt } from '../errors.js';
 import type { Identity, Namespace } from '../generated/proto.js';
 import { tryReadProc, type Fields } from '../linux/procfs.js';
+import type { Frozen } from '../tracee/freeze.js';
 import type { StateKind } from './kind.js';
 
 const NAMESPACES = ['cgroup', 'ipc', 'mnt', 'net', 'pid', 'time', 'user', 'uts'];
@@ -21,11 +22,15 @@ export function credentialsOf(status: Fields): Omit<Identity, 'namespaces'> {
   };
 }
 
+export function listChildren({ threads }: Frozen): number[] {
+  return threads
+    .flatMap(({ task }) => tryReadProc(`${task}/children`)?.match(/\d+/g) ?? [])
+    .map(Number);
+}
+
 export const identity: StateKind = {
   observe(_caller, { hold, process, options, obstacles }) {
-    const children = hold.frozen.threads.flatMap(
-      ({ task }) => tryReadProc(`${task}/children`)?.match(/\d+/g) ?? [],
-    );
+    const children = listChildren(hold.frozen);
     if (children.length === 0) return;
     const which = children.length === 1 ? 'child process' : 'child processes';
     const list = `${which} ${children.join(', ')}`;

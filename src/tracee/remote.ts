@@ -164,8 +164,10 @@ export class Remote extends Caller implements Disposable {
     // This can only fail if the thread has been killed.
     attempt(() => {
       this.reap();
-      if (this.owned.rbp) this.tryCall(SYS.munmap, this.owned.rbx, this.owned.rbp);
+      // If we died, the stub must not unmap it again: another thread may have the address by then.
+      const size = this.owned.rbp;
       this.owned.rbp = 0n;
+      if (size) this.tryCall(SYS.munmap, this.owned.rbx, size);
       this.aim(this.stub.address('leave'));
       this.tracee.setSignalMask(this.signalMask);
       // With the call number back in place, the kernel restarts the call as if nothing had happened.
