@@ -17,12 +17,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #define TEMPLATE_PATH "/memfd:forku-template"
-#define SPARE_FDS 4
 
 // The inodes of the templates that the pager held, each as a span of length one.
 static struct spans held_templates(void) {
@@ -40,12 +40,11 @@ static struct spans held_templates(void) {
   return inodes;
 }
 
-static bool maps_any(int process, const struct spans *inodes) {
-  FILE *maps = fdopen(openat(process, "maps", O_RDONLY), "r");
+static bool lists_any(FILE *maps, const struct spans *inodes) {
   char *line = NULL;
   size_t capacity = 0;
   bool found = false;
-  while (maps && !found && getline(&line, &capacity, maps) > 0) {
+  while (!found && getline(&line, &capacity, maps) > 0) {
     unsigned long inode;
     if (!strstr(line, TEMPLATE_PATH) || sscanf(line, "%*s %*s %*s %*s %lu", &inode) != 1)
       continue;
@@ -53,8 +52,25 @@ static bool maps_any(int process, const struct spans *inodes) {
     found = index < inodes->count && inodes->items[index].start == inode;
   }
   free(line);
-  if (maps)
+  return found;
+}
+
+// Asks the first thread that has memory: the main one may have exited.
+static bool maps_any(int process, const struct spans *inodes) {
+  DIR *threads = fdopendir(openat(process, "task", O_RDONLY));
+  bool answered = false, found = false;
+  for (struct dirent *entry; threads && !answered && (entry = readdir(threads));) {
+    char path[32];
+    snprintf(path, sizeof path, "%d/maps", atoi(entry->d_name));
+    FILE *maps = fdopen(openat(dirfd(threads), path, O_RDONLY), "r");
+    if (!maps)
+      continue;
+    answered = ungetc(getc(maps), maps) != EOF;
+    found = lists_any(maps, inodes);
     fclose(maps);
+  }
+  if (threads)
+    closedir(threads);
   return found;
 }
 
@@ -82,9 +98,11 @@ void guard_start(void) {
   prctl(PR_SET_NAME, "forku-guard");
   while (poll(&pager, 1, -1) <= 0) {
   }
-  // The table may be full, and the monitor must see at once that the pager has gone.
+  // The monitor must see at once that the pager has gone, and later that we have finished.
+  shutdown(PAGER_CONTROL_FD, SHUT_WR);
+  // The table may be full.
   close(pager.fd);
-  for (int fd = 0; fd < SPARE_FDS; fd++)
+  for (int fd = 0; fd < PAGER_CONTROL_FD; fd++)
     close(fd);
   kill_copies();
   _exit(EXIT_SUCCESS);

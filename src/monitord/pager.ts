@@ -7,6 +7,8 @@ import { ignoreChildStops } from '../linux/child-signal.js';
 import { pollFd, type Fd } from '../linux/fd.js';
 import { socketPair } from '../linux/socket.js';
 
+const GUARD_MILLIS = 2000;
+
 export class Pager {
   private control: Fd | undefined;
 
@@ -15,6 +17,8 @@ export class Pager {
   /** The control socket of a pager that is running. */
   socket(): number {
     if (this.control && !pollFd(this.control.number, C.POLLIN)) return this.control.number;
+    // The old pager's guard kills whatever maps its templates, and hangs up when it is done.
+    if (this.control) pollFd(this.control.number, C.POLLHUP, GUARD_MILLIS);
     this.control?.close();
     const ends = socketPair();
     using theirs = ends[1];
