@@ -40,6 +40,7 @@ function run(program: Buffer, data: Buffer): number {
     const [code, k] = [Number(fields.code), Number(fields.k)];
     const [kind, operand] = [code & CLASS, code & C.BPF_X ? x : k];
     if (kind === C.BPF_RET) return code & C.BPF_A ? a : k;
+    if (kind === C.BPF_ALU && (code & OPERATION) === C.BPF_DIV && operand === 0) break;
     if (kind === C.BPF_LD) a = load(code & MODE, k);
     else if (kind === C.BPF_LDX) x = load(code & MODE, k);
     else if (kind === C.BPF_ST || kind === C.BPF_STX) memory.set(k, kind === C.BPF_ST ? a : x);

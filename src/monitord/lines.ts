@@ -18,6 +18,8 @@ function encodingOf(bytes: Uint8Array): string {
 export class LineReader {
   private decoder: TextDecoder | undefined;
   private rest = '';
+  /** The next write starts in the middle of a line that has been refused. */
+  private skipping = false;
 
   /** A request has `words` words. */
   constructor(private readonly words: number) {}
@@ -26,10 +28,14 @@ export class LineReader {
   write(bytes: Uint8Array): string[][] {
     this.decoder ??= new TextDecoder(encodingOf(bytes));
     const lines = (this.rest + this.decoder.decode(bytes, { stream: true })).split(/[\r\n]/);
+    const mayBeCut = bytes.length >= BUFFER_SIZE;
+    if (this.skipping) lines.shift();
+    this.skipping &&= lines.length === 0 && mayBeCut;
     const last = lines.pop() ?? '';
-    const whole = bytes.length < BUFFER_SIZE && split(last).length >= this.words;
+    const whole = !mayBeCut && split(last).length >= this.words;
     this.rest = '';
     if ([...lines, last].some((line) => Buffer.byteLength(line) > MAX_LINE_BYTES)) {
+      this.skipping = mayBeCut && last !== '';
       throw new ForkuError('NAME_TOO_LONG', `a line is too long: over ${MAX_LINE_BYTES} bytes`);
     }
     if (whole) lines.push(last);

@@ -36,6 +36,18 @@ function decode({ data, truncated }: Packet): Request {
   }
 }
 
+/** An enum's unknown values decode as numbers, and must not pass for any of the known ones. */
+function checkChoices(request: Request): void {
+  const choices: unknown[] = [];
+  if (request.call === 'capture') choices.push(request.capture.fate);
+  if (request.call === 'restore') choices.push(request.restore.options?.memory);
+  if (request.call === 'launch')
+    choices.push(request.launch.options?.memory, request.launch.isolation);
+  if (choices.some((choice) => typeof choice === 'number')) {
+    throw new ForkuError('UNKNOWN_REQUEST', 'this monitor does not know a choice in that request');
+  }
+}
+
 /** One connection. Its socket stays open, and keeps its number, until its calls have ended. */
 export class Peer {
   private pending = 0;
@@ -70,6 +82,7 @@ export class Peer {
       if (request.version > RPC_VERSION) {
         throw new ForkuError('UNKNOWN_REQUEST', `this monitor speaks only version ${RPC_VERSION}`);
       }
+      checkChoices(request);
       if (this.pending > MAX_PENDING_CALLS) {
         throw new ForkuError(
           'BUSY',

@@ -102,7 +102,7 @@ export class Tree implements FileSystem {
     return {
       blockSize: BLOCK_SIZE,
       blocks: blocks(limit),
-      free: blocks(limit - used),
+      free: blocks(used < limit ? limit - used : 0n),
       nameMax: MAX_NAME_BYTES,
     };
   }
