@@ -30,9 +30,15 @@ export function isNameless({ path, shared }: Area): boolean {
   return path.startsWith(MEMFD_PREFIX) || (shared && /^\[anon_shmem|\(deleted\)$/.test(path));
 }
 
+/** Whether a userfaultfd other than the pager's supplies pages that look absent to us. */
+export function isDemandFilled(area: Area): boolean {
+  return area.path !== TEMPLATE_PATH && (hasFlag(area, 'um') || hasFlag(area, 'ui'));
+}
+
 function whatItIs(area: Area): string | undefined {
   if (area.path.startsWith('anon_inode:') || /^(\/\[aio\]|socket:)/.test(area.path))
     return area.path;
+  if (isDemandFilled(area)) return 'filled on demand through a userfaultfd';
   if (hasFlag(area, 'ht')) return 'huge pages from hugetlbfs';
   if (['io', 'pf'].some((flag) => hasFlag(area, flag))) return `device memory of ${area.path}`;
   return area.key && area.protection !== C.PROT_EXEC ? 'guarded by a protection key' : undefined;

@@ -20,6 +20,7 @@ import type { IsRequester, SlowThread } from '../tracee/freeze.js';
 import { Hold, untilSettled } from '../tracee/hold.js';
 import type { Caller, Remote } from '../tracee/remote.js';
 import { isEnding, vetProcess } from '../tracee/vet.js';
+import { isDemandFilled } from './backing.js';
 import { Doppelganger } from './doppelganger.js';
 import { MemoryCapture, Scouting, type Reusable } from './memory.js';
 import { startTracking, takeUnwritten, type TrackingRequest } from './tracking.js';
@@ -41,6 +42,7 @@ export interface CaptureResult {
 /** From this attempt on, smaps is read during the pause, where it cannot go out of date. */
 const SLOW_AND_SURE = 2;
 const INIT_PID = 1;
+const USERFAULT_LINK = 'anon_inode:[userfaultfd]';
 const PROCESS = new Codec<Process>('snapshot.Process');
 const THREAD = new Codec<Thread>('snapshot.Thread');
 
@@ -83,6 +85,14 @@ class Attempt implements Capture {
     if (this.obstacles.length > 0)
       throw new ForkuError('UNSUPPORTED', this.obstacles.join('. Also, '));
   }
+}
+
+function mayFork({ process }: Capture, scouted: Scouting): boolean {
+  // An orphan would come back to a target that reaps orphans.
+  if (process.attributes?.subreaper || process.innerPid === INIT_PID) return false;
+  // The fork could wait for ever for a frozen thread to hear of it, and hides what is registered.
+  const hasUserfault = process.openFiles.some(({ label }) => label === USERFAULT_LINK);
+  return !hasUserfault && !scouted.areas.some(isDemandFilled);
 }
 
 class Capturer {
@@ -138,7 +148,7 @@ class Capturer {
 
   /** All that needs the target itself. Returns the work that the doppelganger leaves for later. */
   private pause(capture: Attempt, scouted: Scouting, attempt: number, cleanup: Cleanup) {
-    const { hold, process } = capture;
+    const { hold } = capture;
     hold.frozen.threads.forEach((thread, index) => {
       if (index === 0) return;
       using remote = hold.enter(thread);
@@ -153,9 +163,7 @@ class Capturer {
     const reusable = this.track(remote, hold, memory, attempt, cleanup);
     this.passed('capture-observed');
 
-    // An orphan would come back to a target that reaps orphans.
-    const adopts = process.attributes?.subreaper || process.innerPid === INIT_PID;
-    const doppelganger = adopts ? undefined : Doppelganger.create(remote, hold);
+    const doppelganger = mayFork(capture, scouted) ? Doppelganger.create(remote, hold) : undefined;
     if (!doppelganger) {
       this.drain(capture, memory, remote, reusable);
       return undefined;

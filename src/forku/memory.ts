@@ -3,8 +3,9 @@ import { Cleanup } from '../cleanup.js';
 import { C, SYS } from '../generated/abi.js';
 import type { Process } from '../generated/proto.js';
 import { hasFlag, readMaps, readSmaps, type Area } from '../linux/maps.js';
+import { hex } from '../linux/names.js';
 import { Pagemap } from '../linux/pagemap.js';
-import { byStart, intersect, rangeAt, sizeOf, subtract, union } from '../linux/ranges.js';
+import { byStart, intersect, pieces, rangeAt, sizeOf, subtract, union } from '../linux/ranges.js';
 import type { Range } from '../linux/ranges.js';
 import { PAGE_SIZE, USER_END_LA57 } from '../linux/x86-64.js';
 import { unflatten } from '../model/extents.js';
@@ -21,6 +22,7 @@ const UPROBES = '[uprobes';
 const LOCK_FLAGS = ['lo', 'lf'];
 /** Smaller areas are looked through even if they seem empty: they may have guard regions. */
 const ALWAYS_LOOK = 1n << 26n;
+const PROBE_SIZE = 1n << 20n;
 
 /** A fork does not get these, or gets them empty, or shares them with a target that runs on. */
 function missesFork(area: Area): boolean {
@@ -162,13 +164,14 @@ export class MemoryCapture {
     const pages = findPages(areas, source.memory.pid);
     const store = (group: Area[]) => {
       const backed = group.map((area) => this.backings.resolve(area, source));
+      if (isFork) makeReadable(backed, source);
+      else obstacles.push(...findUnreadable(backed, source));
       let wanted = obstacles.length > 0 ? [] : backed.flatMap((item) => pagesOf(item, pages));
       const unchanged = intersect(wanted, reusable?.unwritten ?? []);
       if (reusable && unchanged.length > 0) {
         wanted = subtract(wanted, unchanged);
         process.pages = process.pages.concat(intersect(unflatten(reusable.pages), unchanged));
       }
-      if (isFork) makeReadable(backed, source);
       process.mappings = process.mappings.concat(backed.map(({ mapping }) => mapping));
       return cleanup.use(writer.storePages(source.memory, wanted));
     };
@@ -182,9 +185,23 @@ export class MemoryCapture {
 }
 
 /** The only way to read a page that the pager has yet to supply obeys protections. */
+function protectedParts(backed: readonly Backed[]): Range[] {
+  return backed.flatMap(({ mapping, store }) =>
+    typeof store === 'string' || mapping.protection & C.PROT_READ ? [] : [store],
+  );
+}
+
 function makeReadable(backed: readonly Backed[], doppelganger: Caller): void {
-  for (const { mapping, store } of backed) {
-    if (typeof store === 'string' || mapping.protection & C.PROT_READ) continue;
-    doppelganger.tryCall(SYS.mprotect, mapping.start, mapping.end - mapping.start, C.PROT_READ);
+  for (const { start, end } of protectedParts(backed)) {
+    doppelganger.tryCall(SYS.mprotect, start, end - start, C.PROT_READ);
   }
+}
+
+/** In the target itself we change no protection, since it would stay changed if we died. */
+function findUnreadable(backed: readonly Backed[], { memory }: Caller): string[] {
+  const isReadable = ({ start, end }: Range) => memory.tryRead(start, Number(end - start));
+  const remedy = 'capture a copy that was restored with --memory copy';
+  return protectedParts(backed)
+    .filter((part) => ![...pieces(part, PROBE_SIZE)].every(isReadable))
+    .map(({ start }) => `the mapping at ${hex(start)} is inaccessible and the pager's; ${remedy}`);
 }
