@@ -127,8 +127,9 @@ export class Workers {
   }
 
   private shrink(): void {
-    for (const worker of this.idle.splice(1)) void worker.terminate();
+    const ending = this.idle.splice(1).map((worker) => worker.terminate());
     this.idle[0]?.postMessage('rest');
-    releaseGarbage();
+    // What they held can be given back to the kernel only once they have gone.
+    void Promise.all(ending).then(releaseGarbage);
   }
 }
