@@ -1,5 +1,7 @@
 // The shapes that most tests share.
 import { spawnSync } from 'node:child_process';
+import { C } from '../../dist/generated/abi.js';
+import { enablePaging, enableTracking, probeUserfault } from '../../dist/linux/userfault.js';
 import { PYTHON } from './paths.js';
 
 export const MODES = ['share', 'copy'];
@@ -54,6 +56,19 @@ export function needsPythonModules(...modules) {
 }
 
 export const needsRoot = (what) => skipUnless(process.getuid() === 0, `${what} needs root`);
+
+/** Skips unless `unshare` works with these flags. */
+export const needsNamespaces = (...flags) =>
+  skipUnless(succeeds('unshare', ...flags, 'true'), `unshare ${flags.join(' ')} is not permitted`);
+
+export const needsSharing = () =>
+  skipUnless(probeUserfault(enablePaging), 'sharing memory needs userfaultfd and CAP_SYS_PTRACE');
+
+export const needsTracking = () =>
+  skipUnless(
+    probeUserfault(enableTracking, C.UFFD_USER_MODE_ONLY),
+    'write tracking needs Linux 6.7',
+  );
 
 /** Skips when a self-checking program reports that this machine lacks its feature. */
 export function needsSupportFor(program) {

@@ -14,7 +14,9 @@ export * from './compile.js';
 export * from './monitor.js';
 export * from './paths.js';
 export * from './proc.js';
+export * from './rpc.js';
 export * from './terminal.js';
+export * from './user.js';
 export * from './wait.js';
 
 // Descriptors that the tests were started with must not show up in their targets.

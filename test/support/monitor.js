@@ -4,7 +4,7 @@ import { mkdirSync } from 'node:fs';
 import { access, readFile, writeFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import { join } from 'node:path';
-import { run, spawn } from './child.js';
+import { spawn } from './child.js';
 import { EXECU, FORKU, tempDir } from './paths.js';
 import { isMounted } from './proc.js';
 import { until, withDeadline } from './wait.js';
@@ -28,16 +28,22 @@ export class Monitor {
   /** The monitor's process, a `Child`, once launched. */
   process;
   #captures = 0;
+  #user;
 
-  /** Prepares directories only; `launch` starts the process. Unmounts when `t` ends. */
-  constructor(t, { mountName = 'sn', runtimeDir = tempDir(t) } = {}) {
+  /**
+   * Prepares directories only; `launch` starts the process. Unmounts when `t` ends. The monitor
+   * and every command get the variables in `env`, and run as `user` (see `ordinaryUser`).
+   */
+  constructor(t, { mountName = 'sn', runtimeDir = tempDir(t), env, user } = {}) {
+    this.#user = user;
     /** The parent of the mount, and the working directory of every command. */
     this.dir = tempDir(t);
     this.mount = join(this.dir, mountName);
     this.control = join(this.mount, 'control');
     this.runtimeDir = runtimeDir;
-    this.env = { ...process.env, XDG_RUNTIME_DIR: runtimeDir, FORKU_MOUNT: this.mount };
+    this.env = { ...process.env, XDG_RUNTIME_DIR: runtimeDir, FORKU_MOUNT: this.mount, ...env };
     mkdirSync(this.mount);
+    for (const dir of [this.dir, this.mount, runtimeDir]) user?.own(dir);
     t.teardown(() => {
       if (isMounted(this.mount)) spawnSync('fusermount', ['-uz', this.mount]);
     });
@@ -57,7 +63,8 @@ export class Monitor {
       () => `the tree of ${child.describe()}`,
       () => {
         if (child.ending) throw new Error(`the monitor did not start: ${child.describe()}`);
-        return exists(this.control);
+        const visible = !this.#user && !this.env.FORKU_DISABLE?.includes('fuse');
+        return visible ? exists(this.control) : child.stderr.includes('serving');
       },
     );
     return this;
@@ -75,7 +82,8 @@ export class Monitor {
   }
 
   spawn(t, argv, options) {
-    return spawn(t, argv, this.options(options));
+    const full = this.options(options);
+    return spawn(t, this.#user?.command(argv, full.cwd) ?? argv, full);
   }
 
   /** Spawns a program and waits until it is `ready` and blocked. */
@@ -83,8 +91,8 @@ export class Monitor {
     return this.spawn(t, argv, options).ready();
   }
 
-  run(t, argv, options) {
-    return run(t, argv, this.options(options));
+  run(t, argv, { input, ...options } = {}) {
+    return this.spawn(t, argv, options).finish(input);
   }
 
   forku(t, args, options) {
@@ -98,6 +106,11 @@ export class Monitor {
     return JSON.parse(stdout);
   }
 
+  /** Captures with `forku snapshot`, which needs no tree, and returns the snapshot's path. */
+  async snapshot(t, pid, ...flags) {
+    return (await this.json(t, ['snapshot', ...flags, pid, `snap${++this.#captures}`])).path;
+  }
+
   /** Spawns `execu`; the child is the copy. `mode` is a value for `--memory`. */
   execu(t, snapshot, { mode, flags = [], ...options } = {}) {
     const memory = mode ? ['--memory', mode] : [];
@@ -105,8 +118,8 @@ export class Monitor {
   }
 
   /** Runs `execu --foster PID` to its end. */
-  restoreInto(t, pid, snapshot, { mode } = {}) {
-    return this.execu(t, snapshot, { mode, flags: ['--foster', pid] }).finish();
+  restoreInto(t, pid, snapshot, { mode, flags = [] } = {}) {
+    return this.execu(t, snapshot, { mode, flags: [...flags, '--foster', pid] }).finish();
   }
 
   /** A path in the tree. */

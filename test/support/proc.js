@@ -1,5 +1,6 @@
 // What /proc says about a process.
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync, readdirSync, readlinkSync } from 'node:fs';
+import { attempt } from '../../dist/errors.js';
 import { until } from './wait.js';
 
 /** The text of /proc/PID/FILE, or '' once the process is gone. */
@@ -23,10 +24,25 @@ export const hasEnded = (pid) => [undefined, 'Z', 'X'].includes(stateOf(pid));
 
 export const threadsOf = (pid) => readdirSync(`/proc/${pid}/task`).map(Number);
 
+const allProcesses = () => readdirSync('/proc').map(Number).filter(Boolean);
+
 export const childrenOf = (pid) =>
-  readdirSync('/proc')
-    .filter((name) => /^\d+$/.test(name) && statusField(name, 'PPid') === String(pid))
-    .map(Number);
+  allProcesses().filter((other) => statusField(other, 'PPid') === String(pid));
+
+/** The live processes whose working directory is `dir`. A doppelganger has its target's. */
+export const processesIn = (dir) =>
+  allProcesses().filter((pid) => attempt(() => readlinkSync(`/proc/${pid}/cwd`)) === dir);
+
+export const descriptorCount = (pid) => readdirSync(`/proc/${pid}/fd`).length;
+
+export const pagersOf = (pid) =>
+  childrenOf(pid).filter(
+    (child) => procFile(child, 'comm') === 'forku-pager\n' && !hasEnded(child),
+  );
+
+/** Waits for every thread of a process to end. */
+export const untilEnded = (pid) =>
+  until(`process ${pid} to end`, () => hasEnded(pid) && !(statusField(pid, 'Threads') > 1));
 
 export const untilState = (pid, state) =>
   until(
