@@ -22,7 +22,7 @@ const WARM_UP_SHARE = 0.2;
 const CYCLES_PER_TARGET = 50;
 const PROGRESS_EVERY = 1000;
 /** What the heaps of the monitor's threads vary by. */
-const MEMORY_SLACK_KIB = 32 * 1024;
+const MEMORY_SLACK_MIB = 32;
 
 /** What the monitor holds that must return to the very same count. */
 async function holdings(monitor) {
@@ -108,7 +108,8 @@ export function soak(settings) {
     await runTasks(monitor, 0, warm, run);
     const before = await settled(monitor, idle);
     await runTasks(monitor, warm, tasks, run);
-    const limits = { ...idle, memoryKiB: before.memoryKiB + MEMORY_SLACK_KIB };
+    const { memorySlackMiB = MEMORY_SLACK_MIB } = settings;
+    const limits = { ...idle, memoryKiB: before.memoryKiB + memorySlackMiB * 1024 };
     const after = await settled(monitor, limits);
     await crashes(t, monitor, crashCount, run);
     const { cycles, ...kills } = run.done;
