@@ -7,7 +7,7 @@ SOURCES := $(shell find src -name '*.ts' -not -path 'src/generated/*')
 GENERATED := src/generated/abi.ts src/generated/proto.ts
 MODULES := node_modules/.package-lock.json
 ADDON := build/Release/forku.node
-KERNEL_TESTS ?= $(patsubst %,test/%.test.js,tree memory state copies foster descriptors options)
+KERNEL_TESTS ?= $(patsubst %,test/%.test.js,tree memory state copies foster descriptors options yama)
 TRACKED = $(shell git ls-files --cached --others --exclude-standard $(1))
 
 .PHONY: all prerequisites native demo test test-kernel soak lint format bench run_forku_monitor clean

@@ -100,7 +100,7 @@ const macros = new Map(
 );
 const names = [...macros.keys()]
   .filter((name) => WANTED.test(name) && !UNWANTED.test(name))
-  .concat(macros.get('ABI_ENUMERATORS').split(' '), 'KCMP_VM')
+  .concat(macros.get('ABI_ENUMERATORS').split(' '))
   .sort();
 
 const print = (format, ...values) => `printf(${[JSON.stringify(format), ...values].join(', ')});`;

@@ -125,7 +125,7 @@ t.test('every packet gets one orderly reply, and attached descriptors are closed
   const damaged = fc
     .tuple(fc.nat(valid.length - 1), fc.nat(255))
     .map(([at, value]) => Uint8Array.from(valid).with(at, value));
-  const packet = fc.oneof(fc.uint8Array({ minLength: 1 }), damaged).filter((b) => !reachesOut(b));
+  const packet = fc.oneof(fc.uint8Array(), damaged).filter((b) => !reachesOut(b));
   holdsFor(
     t,
     [packet, fc.nat(2)],

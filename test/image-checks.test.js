@@ -7,6 +7,7 @@ import {
   utimesSync,
   writeFileSync,
 } from 'node:fs';
+import { chownSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import t from 'tap';
@@ -17,7 +18,9 @@ import { HEADER, decodeHeader } from '../dist/image/format.js';
 import { decodeMetadata } from '../dist/image/validate.js';
 import { editImage, imageOf, splitImage } from './support/images.js';
 import {
+  PYTHON,
   ROOT,
+  SPARE_UID,
   compile,
   needsRoot,
   passes,
@@ -114,6 +117,28 @@ t.test('a clock that would run backwards carries on', needsRoot('a time namespac
   await monitor.forku(t, ['export', path, exported]);
   await passes(t, monitor.execu(t, exported), 'from an image');
   await passes(t, monitor.execu(t, exported, { flags: ['--same-pid'] }), 'with --same-pid');
+});
+
+t.test("root opens a target's paths with the target's rights", needsRoot('setpriv'), async (t) => {
+  const dir = tempDir(t);
+  const [mapped, secret] = [join(dir, 'mapped'), join(dir, 'secret')];
+  const SIZE = 2 << 20;
+  for (const path of [mapped, secret]) writeFileSync(path, Buffer.alloc(SIZE), { mode: 0o600 });
+  for (const path of [dir, mapped]) chownSync(path, SPARE_UID, SPARE_UID);
+  const script = `import mmap; f = open("${mapped}", "r+"); m = mmap.mmap(f.fileno(), 0)
+print("ready", flush=True); input()`;
+  const asUser = ['setpriv', '--reuid', SPARE_UID, '--regid', SPARE_UID, '--clear-groups'];
+  const theirs = await imageOf(t, monitor, [...asUser, PYTHON, '-I', '-c', script]);
+  t.has(await monitor.forku(t, ['import', theirs, 'honest']), { status: 0 });
+  rmSync(mapped);
+  symlinkSync(secret, mapped);
+  refuses(
+    t,
+    await monitor.forku(t, ['import', theirs]),
+    1,
+    /mapped, which it maps, cannot be opened/,
+  );
+  t.has(await monitor.forku(t, ['import', image, 'own']), { status: 0 }, "root's own still opens");
 });
 
 t.test('counts and sizes have limits', async (t) => {

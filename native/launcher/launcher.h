@@ -16,7 +16,7 @@ enum memory { MEMORY_DEFAULT, MEMORY_SHARE, MEMORY_COPY };
 struct options {
   const char *snapshot, *pidfile;
   char **command; // for `forku run`: what to start, in place of a snapshot
-  bool job;       // for `forku run`: end when it does
+  long job_of;    // for `forku run`: its PID, to end when it does
   long foster, argument_count;
   enum memory memory;
   bool foster_fds, as_captured, same_pid, other_credentials;

@@ -119,8 +119,8 @@ _Noreturn void start(long *stack) {
   char **argv = (char **)(stack + 1);
   environ = argv + stack[0] + 1;
   parse_options(&options, argv);
-  if (options.job)
-    SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
+  if (options.job_of && (SYS(prctl, PR_SET_PDEATHSIG, SIGKILL) || SYS(getppid) != options.job_of))
+    exit_with(EXIT_EXECU_FAILED);
   if (options.command)
     start_command();
   if (!options.foster) {

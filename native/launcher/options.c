@@ -75,8 +75,8 @@ static void parse_option(struct options *options, char ***argv) {
     options->same_pid = true;
   else if (same_text(word, "--other-credentials"))
     options->other_credentials = true;
-  else if (same_text(word, "--job")) // this and --command are private to `forku run`
-    options->job = true;
+  else if ((value = value_of("--job-of", argv))) // this and --command are private to `forku run`
+    options->job_of = number_of("--job-of", value, 1);
   else if (same_text(word, "--command"))
     options->command = *argv;
   else if ((value = value_of("--foster", argv)))

@@ -5,6 +5,7 @@
 #include <asm/signal.h>
 #include <linux/fcntl.h>
 #include <linux/mount.h>
+#include <linux/poll.h>
 #include <linux/prctl.h>
 #include <linux/sched.h>
 #include <linux/wait.h>
@@ -51,9 +52,14 @@ static void set_disposition(int signal, __sighandler_t handler) {
 
 // The namespace's first process: it reaps orphans, and takes the namespace along when execu ends.
 static void start_init(void) {
-  if (REQUIRE(SYS(fork), "start the namespace's first process"))
+  struct pollfd execu = {(int)REQUIRE(SYS(pidfd_open, SYS(getpid), 0), "watch execu"), POLLIN, 0};
+  if (REQUIRE(SYS(fork), "start the namespace's first process")) {
+    SYS(close, execu.fd);
     return;
+  }
   SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
+  if (SYS(poll, &execu, 1, 0)) // too late for that
+    exit_with(EXIT_EXECU_FAILED);
   SYS(close_range, 0, ~0U, 0);
   set_disposition(SIGCHLD, SIG_IGN);
   for (;;)

@@ -7,6 +7,9 @@ export PATH="$node_directory:/usr/sbin:/usr/bin:/sbin:/bin" HOME=/tmp
 # Emulation is tens of times slower than the host.
 export FORKU_TEST_DEADLINE_MS=240000
 
+# This is the guest's own kernel. The setting is Ubuntu's default, and does not bind root.
+echo 1 >/proc/sys/kernel/yama/ptrace_scope
+
 run_all() {
   uname -srv
   bin/forku check || return

@@ -6,12 +6,11 @@ import type { Resumed } from '../generated/proto.js';
 import { Fd } from '../linux/fd.js';
 import { syscall } from '../linux/native.js';
 import { readWords } from '../linux/procfs.js';
-import { MAX_RIGHTS, sendPacket, socketPair } from '../linux/socket.js';
+import { sendDescriptors } from '../linux/rights.js';
+import { socketPair } from '../linux/socket.js';
 import { processOf, type SnapshotView } from '../model/snapshot.js';
 import { sendReply } from '../rpc/wire.js';
 import type { Gift } from '../state/restoration.js';
-
-const ONE_BYTE = Buffer.alloc(1);
 
 /** One restore's share of a snapshot. */
 export interface Handover {
@@ -46,9 +45,7 @@ export function sendGifts(channel: number, gifts: readonly Gift[], handover: Han
     if (gift.kind === 'lease') return required(handover.lease, 'lease');
     return cleanup.use(makeChannel(handover)).number;
   });
-  for (let first = 0; first < fds.length; first += MAX_RIGHTS) {
-    sendPacket(channel, ONE_BYTE, fds.slice(first, first + MAX_RIGHTS));
-  }
+  sendDescriptors(channel, fds);
 }
 
 /** Left writable, for the pager's notes. */
@@ -76,13 +73,13 @@ export function handToPager(paging: Paging, { view, foster, lease }: Handover): 
     for (const end of tripwire)
       syscall('cannot guard the copy', SYS.fcntl, end.number, command, value);
   };
-  sendPacket(near.number, ONE_BYTE, [paging.userfault.number]);
+  sendDescriptors(near.number, [paging.userfault.number]);
   set(C.F_SETOWN, foster);
   set(C.F_SETSIG, C.SIGKILL);
   set(C.F_SETFL, C.O_ASYNC);
   const own = [paging.userfault, paging.pidfd, paging.table, near, far].map((fd) => fd.number);
   try {
-    sendPacket(paging.pager, ONE_BYTE, [...own, ...view.layers, ...(lease ? [lease] : [])]);
+    sendDescriptors(paging.pager, [...own, ...view.layers, ...(lease ? [lease] : [])]);
   } catch (error) {
     set(C.F_SETFL, 0);
     throw error;

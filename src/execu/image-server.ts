@@ -1,7 +1,7 @@
 // Stands in for a monitor when execu is given an image: answers one request, and exits.
 // Started by native/launcher/image.c, with the connection and the image as descriptors.
 import { Cleanup } from '../cleanup.js';
-import { ForkuError, required } from '../errors.js';
+import { attempt, ForkuError, required } from '../errors.js';
 import type { Request } from '../generated/proto.js';
 import { ImageReader } from '../image/read.js';
 import { Fd } from '../linux/fd.js';
@@ -67,5 +67,6 @@ try {
     serve(request, peerOf(new Fd(CHANNEL)).pid);
   }
 } catch (error) {
-  sendReply(CHANNEL, { failure: ForkuError.from(error).toData() });
+  // The launcher may have been killed meanwhile.
+  attempt(() => sendReply(CHANNEL, { failure: ForkuError.from(error).toData() }));
 }

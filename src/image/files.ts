@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { fstatSync, statSync } from 'node:fs';
 import { attempt, ForkuError, required } from '../errors.js';
 import { C } from '../generated/abi.js';
-import type { MappedFile } from '../generated/proto.js';
+import type { BundledFile, MappedFile } from '../generated/proto.js';
 import { INSTALLATION } from '../installation.js';
 import { Fd, readAt } from '../linux/fd.js';
 import { printable } from '../linux/names.js';
@@ -49,7 +49,11 @@ export function isAtItsPath(file: MappedFile, fd: number): boolean {
  * Opens the file at its path, if that will do. A file mapped shared is expected to change, so any
  * will do, unless it is only read and the image has the very one.
  */
-export function findFile(file: MappedFile, bundled: boolean): Fd | 'missing' | 'different' {
+export function findFile(
+  file: MappedFile,
+  bundled: BundledFile | undefined,
+): Fd | 'missing' | 'different' {
+  if (file.writable && bundled?.displaced) return 'different';
   if (!attempt(() => statSync(Buffer.from(file.path)))?.isFile()) return 'missing';
   using found = attempt(() => Fd.open(file.path, file.writable ? C.O_RDWR : C.O_RDONLY));
   if (!found) return 'missing';

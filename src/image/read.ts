@@ -4,6 +4,7 @@ import { Cleanup } from '../cleanup.js';
 import { ForkuError, required } from '../errors.js';
 import { C, SYS } from '../generated/abi.js';
 import type { Image, MappedFile, SnapshotRef, SnapshotState } from '../generated/proto.js';
+import { withFileRightsOf } from '../linux/credentials.js';
 import { Fd, seal, writeAt } from '../linux/fd.js';
 import { printable } from '../linux/names.js';
 import { trySyscall } from '../linux/native.js';
@@ -86,13 +87,16 @@ export class ImageReader {
 
   /** By handle. Done before the data is read, so that a changed library is refused at once. */
   private findFiles(cleanup: Cleanup, need: 'required' | 'optional'): Map<number, Fd> {
-    const bundled = new Set(this.image.bundle.map(({ handle }) => handle));
+    const bundled = new Map(this.image.bundle.map((entry) => [entry.handle, entry]));
+    const { files, identity } = processOf(this.state);
     const found = new Map<number, Fd>();
-    for (const file of processOf(this.state).files) {
-      const result = findFile(file, bundled.has(file.handle));
-      if (typeof result !== 'string') found.set(file.handle, cleanup.use(result));
-      else if (need === 'required' && !bundled.has(file.handle)) throw unusable(file, result);
-    }
+    withFileRightsOf(required(identity, 'identity'), () => {
+      for (const file of files) {
+        const result = findFile(file, bundled.get(file.handle));
+        if (typeof result !== 'string') found.set(file.handle, cleanup.use(result));
+        else if (need === 'required' && !bundled.has(file.handle)) throw unusable(file, result);
+      }
+    });
     return found;
   }
 

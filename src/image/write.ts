@@ -59,9 +59,10 @@ function arrange(view: SnapshotView, everything: boolean) {
     const fd = required(view.held[file.handle], 'files');
     checkUnchanged(file, fd);
     const { size } = fstatSync(fd, { bigint: true });
-    const embed =
-      everything || !isAtItsPath(file, fd) || (file.writable && size <= SMALL_SHARED_FILE);
-    if (embed) bundle.push({ handle: file.handle, size, offset: contents.add(fd, 0n, size) });
+    const displaced = !isAtItsPath(file, fd);
+    const embed = everything || displaced || (file.writable && size <= SMALL_SHARED_FILE);
+    if (embed)
+      bundle.push({ handle: file.handle, size, displaced, offset: contents.add(fd, 0n, size) });
     return { ...file, size, sha256: file.writable ? new Uint8Array() : hashOf(fd) };
   });
   const stored: Process = {

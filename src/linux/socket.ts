@@ -1,7 +1,7 @@
 // SOCK_SEQPACKET Unix sockets that carry descriptors, which Node's own sockets cannot.
 import { ForkuError, systemError } from '../errors.js';
 import { C, STRUCT, SYS } from '../generated/abi.js';
-import { closeFd, Fd } from './fd.js';
+import { closeFd, Fd, pollFd } from './fd.js';
 import { native, syscall, trySyscall } from './native.js';
 import { int32, pack, readField, unpack } from './struct.js';
 
@@ -123,7 +123,8 @@ export function receivePacket(
   );
   if (result === -C.EAGAIN) return 'none';
   const fd = rights.readInt32LE(STRUCT.cmsghdr.size);
-  if (result <= 0) {
+  // An empty packet reads as the end does.
+  if (result < 0 || (result === 0 && pollFd(socket, C.POLLRDHUP) !== 0)) {
     if (fd >= 0) closeFd(fd);
     return 'closed';
   }

@@ -13,9 +13,13 @@ export class Budget {
   }
 
   charge(bytes: bigint): void {
-    const before = Atomics.add(this.counter, 0, bytes);
-    if (before + bytes <= this.limit) return;
-    this.refund(bytes);
+    let before = this.used;
+    // Never over the limit, even for a moment: that would fail another capture that fits.
+    while (bytes <= 0n || before + bytes <= this.limit) {
+      const found = Atomics.compareExchange(this.counter, 0, before, before + bytes);
+      if (found === before) return;
+      before = found;
+    }
     const free = formatSize(before < this.limit ? this.limit - before : 0n);
     const need = `it needs ${formatSize(bytes)}, and ${free} of ${formatSize(this.limit)} is free`;
     throw new ForkuError('LIMIT', `${need}; remove snapshots, or raise --max-memory`);

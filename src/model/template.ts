@@ -2,6 +2,7 @@
 //
 // A page lies at the offset that is its address, so any mapping is one mmap away and the file is
 // sparse. A full snapshot has one layer. An incremental one adds a layer to those it shares.
+import { fchmodSync } from 'node:fs';
 import { C, SYS } from '../generated/abi.js';
 import type { Extent } from '../generated/proto.js';
 import { Fd, seal } from '../linux/fd.js';
@@ -40,6 +41,8 @@ export class Layer {
     private readonly budget: Budget,
   ) {
     seal(file.number, shareable ? 0 : C.F_SEAL_WRITE);
+    // Or whoever has a descriptor could open it anew for writing.
+    fchmodSync(file.number, C.S_IRUSR);
     this.file = shareable ? file.reopen(C.O_RDONLY) : file;
     this.writable = shareable ? file : undefined;
   }

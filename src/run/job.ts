@@ -34,7 +34,7 @@ export class Job {
   private static latest: number | undefined;
 
   private constructor(args: readonly string[]) {
-    this.execu = spawn(INSTALLATION.execu, ['--job', ...args], {
+    this.execu = spawn(INSTALLATION.execu, [`--job-of=${process.pid}`, ...args], {
       stdio: 'inherit',
       detached: !SHARES_TERMINAL,
     });

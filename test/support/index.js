@@ -7,6 +7,7 @@
 import t from 'tap';
 import { C, SYS } from '../../dist/generated/abi.js';
 import { trySyscall } from '../../dist/linux/native.js';
+import { DEADLINE_MS } from './wait.js';
 
 export * from './cases.js';
 export * from './child.js';
@@ -23,4 +24,4 @@ export * from './wait.js';
 trySyscall(SYS.close_range, 3, 2 ** 32 - 1, C.CLOSE_RANGE_CLOEXEC);
 
 // Each wait has its own deadline and message. tap's limit on the whole file is only a backstop.
-t.setTimeout(300_000);
+t.setTimeout(Math.max(300_000, 10 * DEADLINE_MS));
