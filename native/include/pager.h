@@ -22,7 +22,7 @@ struct pager_span {
   uint64_t layer;  // an index, perhaps with PAGER_MAPPED
 };
 
-#define PAGER_MAX_HOT 256
+#define PAGER_MAX_HOT 2048
 
 // Followed by the spans of the regions, then those of the stored pages; each list in order.
 struct pager_table {

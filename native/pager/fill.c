@@ -9,12 +9,17 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+// Every page mapped must be unmapped again at exit, so a copy starts with small windows, which
+// later copies get up front. One that keeps faulting, or goes through in order, gets large ones.
+#define SMALL_WINDOW (64 * 1024ULL)
+#define SMALL_FAULTS 1024
 #define WINDOW (512 * 1024ULL)
 #define MAX_DOUBLINGS 5
 #define REUSE_WINDOW (64 * 1024ULL)
 
+#define READER_STREAK 3
 // After this many faults in order, a writer gets pages of its own, sparing it a fault on each.
-#define WRITER_STREAK 4
+#define WRITER_STREAK 6
 
 static uint64_t smaller(uint64_t a, uint64_t b) { return a < b ? a : b; }
 
@@ -88,7 +93,8 @@ static const struct pager_span *span_at(const struct spans *spans, uint64_t addr
 
 // Keeps to the region that holds `page`, which spares most of the guessing in fill().
 static struct pager_span window_at(const struct space *space, uint64_t page, uint64_t length) {
-  struct pager_span window = {.start = page & -WINDOW, .end = (page & -WINDOW) + length};
+  uint64_t start = page & -smaller(length, WINDOW);
+  struct pager_span window = {.start = start, .end = start + length};
   const struct pager_span *region = span_at(&space->mapped, page);
   return region ? span_clip(window, region->start, region->end) : window;
 }
@@ -114,7 +120,7 @@ bool fill_hot(struct space *space) {
   uint64_t start = space->hot_done < table->hot_count ? table->hot[space->hot_done++] : 0;
   pthread_mutex_unlock(&hot_lock);
   if (start && span_at(&space->mapped, start))
-    fill(space, start, window_at(space, start, WINDOW).end, false);
+    fill(space, start, window_at(space, start, SMALL_WINDOW).end, false);
   return start != 0;
 }
 
@@ -130,15 +136,17 @@ static uint64_t fill_reused(struct space *space, uint64_t page, struct pager_spa
 }
 
 static uint64_t fill_window(struct space *space, uint64_t page, bool is_write) {
-  space->streak = (page & -WINDOW) == space->expected ? space->streak + 1 : 0;
-  uint64_t length = WINDOW << smaller(space->streak / 2, MAX_DOUBLINGS);
+  space->streak = (page & -SMALL_WINDOW) == space->expected ? space->streak + 1 : 0;
+  bool is_small = space->streak < READER_STREAK && space->small_faults < SMALL_FAULTS;
+  uint64_t length = is_small ? SMALL_WINDOW : WINDOW << smaller(space->streak / 4, MAX_DOUBLINGS);
+  space->small_faults += is_small;
   bool as_private = is_write && page == space->expected && space->streak >= WRITER_STREAK;
   struct pager_span window = window_at(space, page, length);
   uint64_t end = fill(space, page, window.end, as_private);
   if (end == page)
     return end;
   fill(space, window.start, page, false);
-  if (length == WINDOW)
+  if (is_small)
     note_hot(space, window.start);
   return end;
 }

@@ -27,6 +27,7 @@ struct space {
   size_t hot_done;        // how many of the table's hot windows have been filled
   uint64_t expected;      // where the next fault will be if the copy is going through in order
   unsigned streak;        // how many faults have been where expected
+  unsigned small_faults;
   char *buffer;
 };
 
