@@ -1,9 +1,12 @@
 // Raw system calls, made on the calling thread: ptrace belongs to the thread that attached.
 #include "addon.h"
 
+#include <algorithm>
+#include <array>
 #include <cerrno>
 #include <chrono>
 #include <cpuid.h>
+#include <future>
 #include <malloc.h>
 #include <sched.h>
 #include <sys/syscall.h>
@@ -31,12 +34,30 @@ uint64_t ToWord(const Napi::Value &value) {
   }
 }
 
-static Napi::Value Syscall(const Napi::CallbackInfo &info) {
-  uint64_t words[7];
-  for (size_t i = 0; i < std::size(words); i++)
-    words[i] = i < info.Length() ? ToWord(info[i]) : 0;
+using Call = std::array<uint64_t, 7>;
+
+static Call ToCall(const Napi::CallbackInfo &info) {
+  Call words{};
+  for (size_t i = 0; i < std::min(words.size(), info.Length()); i++)
+    words[i] = ToWord(info[i]);
+  return words;
+}
+
+static double Issue(const Call &words) {
   long result = syscall(words[0], words[1], words[2], words[3], words[4], words[5], words[6]);
-  return Napi::Number::New(info.Env(), result == -1 ? -errno : static_cast<double>(result));
+  return result == -1 ? -errno : static_cast<double>(result);
+}
+
+static Napi::Value Syscall(const Napi::CallbackInfo &info) {
+  return Napi::Number::New(info.Env(), Issue(ToCall(info)));
+}
+
+static Napi::Value StartSyscall(const Napi::CallbackInfo &info) {
+  // With both policies allowed, it runs on being waited for if no thread can be had.
+  auto result = std::async(std::launch::async | std::launch::deferred, Issue, ToCall(info)).share();
+  return Napi::Function::New(info.Env(), [result](const Napi::CallbackInfo &call) {
+    return Napi::Number::New(call.Env(), result.get());
+  });
 }
 
 static Napi::Value AddressOf(const Napi::CallbackInfo &info) {
@@ -73,6 +94,7 @@ static void TrimHeap(const Napi::CallbackInfo &) { malloc_trim(0); }
 
 void ExportSystem(Napi::Env env, Napi::Object exports) {
   exports["syscall"] = Napi::Function::New<Syscall>(env);
+  exports["startSyscall"] = Napi::Function::New<StartSyscall>(env);
   exports["addressOf"] = Napi::Function::New<AddressOf>(env);
   exports["waitFor"] = Napi::Function::New<WaitFor>(env);
   exports["trimHeap"] = Napi::Function::New<TrimHeap>(env);

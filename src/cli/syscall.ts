@@ -1,6 +1,6 @@
 // forku syscall: one system call inside a live process.
 import { InvalidArgumentError, type Command } from 'commander';
-import { withProcess, type SyscallArgument } from '../client/scope.js';
+import type { SyscallArgument } from '../client/scope.js';
 import { C } from '../generated/abi.js';
 import { printable } from '../linux/names.js';
 import { durationArgument, pidArgument } from './arguments.js';
@@ -49,12 +49,13 @@ function parseArgument(text: string): SyscallArgument {
   return text;
 }
 
-function run(
+async function run(
   pid: number,
   name: string,
   args: SyscallArgument[],
   flags: { json?: boolean; timeout?: number },
 ) {
+  const { withProcess } = await import('../client/scope.js');
   const call = /^\d+$/.test(name) ? Number(name) : name;
   const result = withProcess(pid, (scope) => scope.call(call, ...args), flags);
   const buffers = args

@@ -11,8 +11,8 @@ export const FORMAT_VERSION = 1;
 export const MAGIC = Buffer.from('\x89FORKU\r\n', 'latin1');
 export const MAX_METADATA = 128 * 1024 * 1024;
 export const MAX_DATA = 1n << 46n;
-/** Data moves through a buffer of this size, which fits in a CPU's cache. */
-export const CHUNK_SIZE = 512 * 1024;
+/** Data moves through buffers of this size. */
+export const CHUNK_SIZE = 2 * 1024 * 1024;
 
 const field = (offset: number, size: number) => ({ offset, size, signed: false });
 

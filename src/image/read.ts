@@ -17,7 +17,7 @@ import { SnapshotWriter, type SnapshotParts } from '../model/writer.js';
 import { checkCpu } from './cpu.js';
 import { endedPidfd, findFile } from './files.js';
 import { cutShort, damaged, decodeHeader, HEADER, MAGIC, TRAILER, type Frame } from './format.js';
-import { Input } from './stream.js';
+import { BackgroundWriter, Input } from './stream.js';
 import { decodeMetadata, handlesOf } from './validate.js';
 
 /** An image whose metadata has been read, and whose data comes next. */
@@ -53,10 +53,11 @@ export class ImageReader {
     writer.charge(sizeOf(pages));
     for (const extent of pages) extent.offset = extent.start;
     for (const object of objects) object.data = writer.placeData(object.data);
-    const copy = (offset: bigint) => (piece: Buffer, at: bigint) =>
-      writeAt(writer.layer.number, piece, offset + at);
-    for (const { start, end, offset } of extentsOf(this.state))
-      this.readPadded(end - start, copy(offset));
+    using layer = new BackgroundWriter(writer.layer.number);
+    for (const { start, end, offset } of extentsOf(this.state)) {
+      this.readPadded(end - start, (piece, at) => layer.write(piece, offset + at));
+      layer.wait();
+    }
     for (const file of this.readRest(files, cleanup)) {
       const held = required(file, 'files');
       const { dev, ino, nlink } = fstatSync(held.number, { bigint: true });
@@ -82,7 +83,7 @@ export class ImageReader {
 
   private readPadded(size: bigint, use: (piece: Buffer, offset: bigint) => void): void {
     this.input.forEach(size, use);
-    this.input.forEach(pageAlign(size) - size, () => undefined);
+    this.input.readSome(Buffer.alloc(Number(pageAlign(size) - size)));
   }
 
   /** By handle. Done before the data is read, so that a changed library is refused at once. */

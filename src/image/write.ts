@@ -10,7 +10,7 @@ import { pageAlign } from '../linux/x86-64.js';
 import { processOf, type SnapshotView } from '../model/snapshot.js';
 import { checkUnchanged, hashOf, isAtItsPath } from './files.js';
 import { encodeHead, IMAGE, MAGIC, TRAILER } from './format.js';
-import { Output, writeAll, type Progress } from './stream.js';
+import { BackgroundWriter, Output, writeAll, type Progress } from './stream.js';
 
 /** Such files, like the JVM's counters, tend to be deleted when the program ends. */
 const SMALL_SHARED_FILE = 1n << 20n;
@@ -79,7 +79,8 @@ export function writeImage(view: SnapshotView, fd: number, options: ExportOption
   const { state, bundle, contents } = arrange(view, options.bundle);
   const { pid, name } = options.ref;
   writeAll(fd, encodeHead(IMAGE.encode({ state, pid, name, bundle }), contents.size));
-  const output = new Output(fd, (written) => {
+  using writer = new BackgroundWriter(fd);
+  const output = new Output(writer, (written) => {
     // The disk works while we copy, which leaves little for the final sync. A pipe ignores this.
     if (written % WRITEBACK_STEP === 0n)
       trySyscall(SYS.sync_file_range, fd, 0, 0, SYNC_FILE_RANGE_WRITE);
@@ -93,6 +94,7 @@ export function writeImage(view: SnapshotView, fd: number, options: ExportOption
     output.produce(pageAlign(size) - size, (piece) => piece.fill(0));
   }
   output.flush();
+  writer.wait();
   for (const file of processOf(view.state).files)
     checkUnchanged(file, view.held[file.handle] ?? -1);
   writeAll(fd, pack(TRAILER, { dataCrc: output.crc, magic: MAGIC }));

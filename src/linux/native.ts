@@ -9,6 +9,8 @@ export type Word = number | bigint | Uint8Array | BigUint64Array | null;
 interface Addon {
   /** The result, or a negative errno. Arguments past the sixth are only kept alive. */
   syscall(number: number, ...args: Word[]): number;
+  /** The same on another thread. The result waits for it; keep its buffers alive until then. */
+  startSyscall(number: number, ...args: Word[]): () => number;
   addressOf(bytes: Uint8Array): bigint;
   /** A wait status, or a negative errno: ETIMEDOUT after `micros`. */
   waitFor(tid: number, micros: number): number;

@@ -8,6 +8,8 @@ let collect: (() => void) | undefined;
 export function releaseGarbage(): void {
   setFlagsFromString('--expose-gc');
   collect ??= runInNewContext('gc') as () => void;
+  // The second moves what is left together, so that whole pages come free.
+  collect();
   collect();
   native.trimHeap();
 }
