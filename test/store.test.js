@@ -45,6 +45,18 @@ t.test('a crash during a save leaves the snapshot whole, or not at all', async (
     t.equal(await monitor.execu(t, monitor.path(pid, name)).ask('get'), 'holds 1');
 });
 
+t.test('a stop waits for a save', async (t) => {
+  const { monitor, store, launch, names } = await setUp(t);
+  const target = await monitor.start(t, [compile('store'), 256]);
+  const pending = monitor.forku(t, ['snapshot', '--kill', target.pid, 'a']);
+  await until('the save to begin', () => readdirSync(store).includes(String(target.pid)));
+  await monitor.stop('SIGTERM');
+  t.has(await pending, { status: 0 });
+  t.has(await target.exit(), { signal: 'SIGKILL' });
+  await launch();
+  t.strictSame(await names(), ['a']);
+});
+
 t.test('a full disk fails the capture, and spares the target', needsRoot('mount'), async (t) => {
   const small = tempDir(t);
   execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=12m', 'none', small]);

@@ -92,7 +92,7 @@ class Monitor {
       await unmount(this.directory).catch(() => this.log.warn(`cannot unmount ${this.directory}`));
     }
     for (const link of this.links) rmSync(link, { force: true });
-    await this.service.workers.drain();
+    await this.service.drain();
     this.log.info('stopped');
     // After the replies that are waiting for this. libfuse's threads would keep the process alive.
     setImmediate(() => process.exit(0));

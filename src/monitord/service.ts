@@ -50,12 +50,13 @@ export class Service {
   readonly registry = new Registry();
   /** The latest, oldest first. */
   readonly failures: { at: Date; message: string }[] = [];
-  readonly workers: Workers;
+  private readonly workers: Workers;
   private readonly trackers: Trackers;
   private readonly pager: Pager;
   private readonly plans = new PlanCache();
   /** Captures whose requester was let go early, and may look for the result at any time. */
   private readonly promised = new Map<number, Promise<unknown>>();
+  private readonly captures = new Set<Promise<unknown>>();
 
   constructor(
     readonly directory: string,
@@ -126,6 +127,11 @@ export class Service {
     return [...this.registry.entries()].map(([ref, snapshot]) => this.summarize(ref, snapshot));
   }
 
+  /** Resolves once no process is held, or left stopped until its snapshot has been saved. */
+  async drain(): Promise<void> {
+    await Promise.all([...this.captures, this.workers.drain()]);
+  }
+
   /** What to wait for before saying that a snapshot of `pid` does not exist. */
   promisedFor(pid: number): Promise<unknown> | undefined {
     return this.promised.get(pid);
@@ -134,8 +140,10 @@ export class Service {
   capture(order: CaptureOrder, via?: ViaTree): Promise<{ summary: Summary; notice: string }> {
     const { pid } = order;
     const answerEarly = (): void => {
-      const settled = result.catch(() => undefined).finally(() => this.promised.delete(pid));
-      this.promised.set(pid, settled);
+      this.promised.set(
+        pid,
+        ended.finally(() => this.promised.delete(pid)),
+      );
       via?.answerEarly();
     };
     const result = this.recording(`cannot capture ${pid}`, async () => {
@@ -164,6 +172,10 @@ export class Service {
       this.log.info({ pauseMicros: summary.pauseMicros }, `captured ${summary.path}`);
       return { summary, notice: order.track && !tracked ? NOT_TRACKED : '' };
     });
+    const ended: Promise<unknown> = result
+      .catch(() => undefined)
+      .then(() => this.captures.delete(ended));
+    this.captures.add(ended);
     return result;
   }
 
