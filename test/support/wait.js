@@ -2,7 +2,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 
 /** Far longer than any step needs: a guard against hangs, never a speed target. */
-export const DEADLINE_MS = Number(process.env.FORKU_TEST_DEADLINE_MS ?? 30_000);
+export const DEADLINE_MS = Number(process.env.FORKU_TEST_DEADLINE_MS ?? 60_000);
 const POLL_MS = 5;
 
 const timedOut = (what) =>
