@@ -18,8 +18,6 @@ const WANTED = new RegExp(`^(${PATTERNS.join('|')})$`);
 const UNWANTED =
   /^(SIGRTM..|SIGSTKSZ|ELFMAG|SCM_SRCRT|\w+_FAILED|FD_SETSIZE|TIOC.(RS485|ISO7816)|\w+_SIZE2)$/;
 
-const TIMES = (kind) =>
-  ['it_interval', 'it_value'].flatMap((half) => [`${half}.tv_sec`, `${half}.${kind}`]).join(' ');
 const STRUCTS = {
   'struct clone_args': 'flags child_tid stack stack_size tls set_tid set_tid_size',
   'struct cmsghdr': 'cmsg_len cmsg_level cmsg_type',
@@ -29,8 +27,7 @@ const STRUCTS = {
   'struct file_handle': 'handle_bytes handle_type',
   'struct flock': 'l_type l_whence l_start l_len',
   'struct iovec': 'iov_base iov_len',
-  'struct itimerspec': TIMES('tv_nsec'),
-  'struct itimerval': TIMES('tv_usec'),
+  'struct itimerspec': 'it_interval.tv_sec it_interval.tv_nsec it_value.tv_sec it_value.tv_nsec',
   'struct kcmp_epoll_slot': 'efd tfd toff',
   'struct kernel_sigaction': 'handler flags restorer mask',
   'struct kernel_sigevent': 'value signal notify tid',

@@ -2,7 +2,7 @@
 // Started by native/launcher/image.c, with the connection and the image as descriptors.
 import { Cleanup } from '../cleanup.js';
 import { attempt, ForkuError, required } from '../errors.js';
-import type { Request } from '../generated/proto.js';
+import type { Request, RestoreOptions } from '../generated/proto.js';
 import { ImageReader } from '../image/read.js';
 import { Fd } from '../linux/fd.js';
 import { peerOf, receivePacket } from '../linux/socket.js';
@@ -13,6 +13,11 @@ import { launch, PlanFile } from './launch.js';
 
 const CHANNEL = 3;
 const IMAGE_FILE = 4;
+
+function optionsOf(request: Request): RestoreOptions | null {
+  if (request.call === 'launch') return request.launch.options;
+  return request.call === 'restore' ? request.restore.options : null;
+}
 
 function serve(request: Request, pid: number): void {
   using cleanup = new Cleanup();
@@ -52,13 +57,7 @@ try {
   const packet = receivePacket(CHANNEL, Buffer.alloc(MAX_PACKET), 0);
   if (typeof packet !== 'string') {
     const request = REQUEST.decode(packet.data);
-    const options =
-      request.call === 'restore'
-        ? request.restore.options
-        : request.call === 'launch'
-          ? request.launch.options
-          : null;
-    if (options?.memory === 'SHARE') {
+    if (optionsOf(request)?.memory === 'SHARE') {
       throw new ForkuError(
         'BAD_REQUEST',
         "an image's memory cannot be shared; forku import it first",

@@ -7,7 +7,7 @@ import type { Fate, Process, Thread } from '../generated/proto.js';
 import type { Fd } from '../linux/fd.js';
 import { trySyscall } from '../linux/native.js';
 import { openPidfd, sendSignal } from '../linux/pidfd.js';
-import { readLink } from '../linux/procfs.js';
+import { INIT_PID, readLink } from '../linux/procfs.js';
 import { processEnded } from '../linux/ptrace.js';
 import type { Budget } from '../model/budget.js';
 import { Codec } from '../model/codec.js';
@@ -41,7 +41,6 @@ export interface CaptureResult {
 
 /** From this attempt on, smaps is read during the pause, where it cannot go out of date. */
 const SLOW_AND_SURE = 2;
-const INIT_PID = 1;
 const USERFAULT_LINK = 'anon_inode:[userfaultfd]';
 const PROCESS = new Codec<Process>('snapshot.Process');
 const THREAD = new Codec<Thread>('snapshot.Thread');

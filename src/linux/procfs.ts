@@ -5,6 +5,9 @@ import { C, SYS } from '../generated/abi.js';
 import { Fd } from './fd.js';
 import { syscall } from './native.js';
 
+/** The first process of a PID namespace. */
+export const INIT_PID = 1;
+
 let buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 export function readProc(path: string): string {

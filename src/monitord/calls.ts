@@ -1,13 +1,11 @@
 // The RPC's calls, in terms of the service.
 import { ForkuError } from '../errors.js';
-import type { Reply, Request, RestoreOptions, SnapshotRef } from '../generated/proto.js';
+import type { Reply, Request, SnapshotRef } from '../generated/proto.js';
 import { sendDescriptors } from '../linux/rights.js';
-import { Codec, type Draft } from '../model/codec.js';
-import { RPC_VERSION, sendReply, STATE } from '../rpc/wire.js';
+import type { Draft } from '../model/codec.js';
+import { DEFAULT_OPTIONS, RPC_VERSION, sendReply, STATE } from '../rpc/wire.js';
 import type { Caller } from './rpc.js';
 import type { Service } from './service.js';
-
-const DEFAULTS = new Codec<RestoreOptions>('rpc.RestoreOptions').complete({});
 
 export interface Host {
   service: Service;
@@ -68,14 +66,14 @@ export function perform(request: Request, caller: Caller, host: Host): Answer | 
     case 'restore': {
       const { foster, options } = request.restore;
       const snapshot = named(request.restore.snapshot);
-      const order = { snapshot, foster, options: options ?? DEFAULTS, caller: caller.pid };
+      const order = { snapshot, foster, options: options ?? DEFAULT_OPTIONS, caller: caller.pid };
       return withSnapshot(service, snapshot, async () => ({
         done: {},
         notice: await service.restore(order),
       }));
     }
     case 'launch': {
-      const call = { ...request.launch, options: request.launch.options ?? DEFAULTS };
+      const call = { ...request.launch, options: request.launch.options ?? DEFAULT_OPTIONS };
       const ref = named(call.snapshot);
       return withSnapshot(service, ref, () => {
         const { socket, pid, attached: userfault } = caller;

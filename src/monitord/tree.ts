@@ -1,11 +1,11 @@
 // The tree: control, socket, and PID/NAME for each snapshot.
 import { ForkuError } from '../errors.js';
 import { C } from '../generated/abi.js';
-import type { RestoreOptions, SnapshotRef } from '../generated/proto.js';
+import type { SnapshotRef } from '../generated/proto.js';
 import { openPidfd } from '../linux/pidfd.js';
-import { Codec } from '../model/codec.js';
 import type { Snapshot } from '../model/snapshot.js';
 import { metadataText } from '../model/summary.js';
+import { DEFAULT_OPTIONS } from '../rpc/wire.js';
 import type { Attributes, FileSystem } from './fuse.js';
 import { LineReader, parseControlLine, parseFosterLine } from './lines.js';
 import { HIDDEN_PREFIX, MAX_NAME_BYTES, parsePid } from './names.js';
@@ -15,7 +15,6 @@ const CONTROL = '/control';
 const SOCKET = '/socket';
 const BLOCK_SIZE = 4096;
 const STAT_BLOCK_SIZE = 512n;
-const DEFAULTS = new Codec<RestoreOptions>('rpc.RestoreOptions').complete({});
 
 const USAGE = `To capture a process, write its id and a name here:
 
@@ -177,7 +176,7 @@ export class Tree implements FileSystem {
         await this.ask({ written }, (via) => this.capture(ref, via));
       } else {
         const foster = this.recorded('cannot restore', () => parseFosterLine(words));
-        const order = { snapshot: refOf(path), foster, caller: foster, options: DEFAULTS };
+        const order = { snapshot: refOf(path), foster, caller: foster, options: DEFAULT_OPTIONS };
         await this.ask({ written }, (via) => this.service.restore(order, via));
       }
     }

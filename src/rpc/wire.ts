@@ -1,6 +1,6 @@
 // The packets of proto/rpc.proto.
 import { fstatSync } from 'node:fs';
-import type { Reply, Request, SnapshotState } from '../generated/proto.js';
+import type { Reply, Request, RestoreOptions, SnapshotState } from '../generated/proto.js';
 import { Fd, readAt } from '../linux/fd.js';
 import { sendPacket, type Packet } from '../linux/socket.js';
 import { Codec, type Draft } from '../model/codec.js';
@@ -11,6 +11,7 @@ export const MAX_PACKET = 64 * 1024;
 export const REQUEST = new Codec<Request>('rpc.Request');
 export const REPLY = new Codec<Reply>('rpc.Reply');
 export const STATE = new Codec<SnapshotState>('snapshot.SnapshotState');
+export const DEFAULT_OPTIONS = new Codec<RestoreOptions>('rpc.RestoreOptions').complete({});
 
 export function sendReply(socket: number, reply: Draft<Reply>, attached?: number): void {
   const bytes = REPLY.encode(reply);

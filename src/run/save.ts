@@ -8,14 +8,13 @@ import type { OpenFile, Process } from '../generated/proto.js';
 import { writeAtomically } from '../image/atomic.js';
 import { writeImage } from '../image/write.js';
 import { trySyscall } from '../linux/native.js';
-import { Fields, listNumbers } from '../linux/procfs.js';
+import { Fields, INIT_PID, listNumbers } from '../linux/procfs.js';
 import { Budget } from '../model/budget.js';
 import { Snapshot } from '../model/snapshot.js';
 import { readNamespace } from '../state/identity.js';
 
 const NO_LIMIT = 1n << 62n;
 const OUTPUTS = [1, 2];
-const INIT_PID = 1;
 
 /** A daemon is no child of the job, but is still in its namespace. */
 function refuseStrays(pid: number): void {

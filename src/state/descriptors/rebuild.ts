@@ -17,6 +17,9 @@ export class Rebuild {
   readonly late = new Steps();
   /** Where each descriptor waits to take its number. */
   readonly placed = new Map<Descriptor, Slot>();
+  /** Room for a struct stat. */
+  readonly stat: bigint;
+  private readonly rebuilt: Set<number>;
   private temporaries: Slot[] = [];
   private readonly spare: Slot[] = [];
 
@@ -26,6 +29,8 @@ export class Rebuild {
   ) {
     this.image = restoration.image;
     this.steps = restoration.check;
+    this.stat = this.image.reserve(STRUCT.stat.size);
+    this.rebuilt = new Set([...users.values()].flat().map(({ number }) => number));
   }
 
   /** The lowest of the file's descriptors. */
@@ -35,7 +40,7 @@ export class Rebuild {
 
   /** Whether the copy's descriptor `number` is the same kind of thing that the target's was. */
   isRebuilt(number: number): boolean {
-    return (this.rebuilt ??= this.listRebuilt()).has(number);
+    return this.rebuilt.has(number);
   }
 
   failure(file: OpenFile, reason = 'cannot be rebuilt'): string {
@@ -76,11 +81,6 @@ export class Rebuild {
     this.steps.call(this.failure(file, reason), number, args);
   }
 
-  /** Room for a struct stat. */
-  get stat(): bigint {
-    return (this.statBuffer ??= this.image.reserve(STRUCT.stat.size));
-  }
-
   /** `source` is the finished open file: give it its flags, locks and descriptors. */
   deliver(file: OpenFile, source: Slot): void {
     if (!(file.flags & C.O_PATH)) {
@@ -105,12 +105,5 @@ export class Rebuild {
     for (const slot of this.temporaries) this.steps.close(slot);
     this.spare.push(...this.temporaries);
     this.temporaries = [];
-  }
-
-  private rebuilt: Set<number> | undefined;
-  private statBuffer: bigint | undefined;
-
-  private listRebuilt(): Set<number> {
-    return new Set([...this.users.values()].flat().map(({ number }) => number));
   }
 }
